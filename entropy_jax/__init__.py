@@ -6,18 +6,21 @@ Names are imported when they are first used, so ``import entropy_jax`` does not 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from entropy_jax import _moved
+
 if TYPE_CHECKING:
     from entropy_jax import arrays, extend, measures
-    from entropy_jax.api import load, run
-    from entropy_jax.api_balance import Balance, balance
-    from entropy_jax.api_fit import fit
-    from entropy_jax.api_maxent import maxent
-    from entropy_jax.api_tune import Tuning, tune
+    from entropy_jax.families.balancing.balance import balance
+    from entropy_jax.families.balancing.result import Balance
+    from entropy_jax.families.maxent.maxent import maxent
+    from entropy_jax.fitting.fit import fit
+    from entropy_jax.fitting.outcome import FitError
     from entropy_jax.fitting.result import Fit
-    from entropy_jax.fitting.setup import FitError
+    from entropy_jax.report.pipeline import load, run
     from entropy_jax.specs.errors import InputError
-    from entropy_jax.study.config import Study
-    from entropy_jax.study.results import Results
+    from entropy_jax.study.plan.config import Study
+    from entropy_jax.study.summary.results import Results
+    from entropy_jax.tuning.tune import Tuning, tune
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,20 +43,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Balance": "api_balance",
-    "Fit": "fitting.result",
-    "FitError": "fitting.setup",
-    "InputError": "specs.errors",
-    "Results": "study.results",
-    "Study": "study.config",
-    "Tuning": "api_tune",
-    "balance": "api_balance",
-    "fit": "api_fit",
-    "load": "api",
-    "maxent": "api_maxent",
-    "run": "api",
-    "tune": "api_tune",
+    "Balance": "entropy_jax.families.balancing.result:Balance",
+    "Fit": "entropy_jax.fitting.result:Fit",
+    "FitError": "entropy_jax.fitting.outcome:FitError",
+    "InputError": "entropy_jax.specs.errors:InputError",
+    "Results": "entropy_jax.study.summary.results:Results",
+    "Study": "entropy_jax.study.plan.config:Study",
+    "Tuning": "entropy_jax.tuning.tune:Tuning",
+    "balance": "entropy_jax.families.balancing.balance:balance",
+    "fit": "entropy_jax.fitting.fit:fit",
+    "load": "entropy_jax.report.pipeline:load",
+    "maxent": "entropy_jax.families.maxent.maxent:maxent",
+    "run": "entropy_jax.report.pipeline:run",
+    "tune": "entropy_jax.tuning.tune:tune",
 }
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:
@@ -61,7 +66,7 @@ def __getattr__(name: str) -> Any:
     if name in ("arrays", "extend", "measures"):
         return importlib.import_module(f"{__name__}.{name}")
     if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(importlib.import_module(_HOMES[name].partition(":")[0]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -4,7 +4,7 @@ Distributions lie along the last axis, and other axes broadcast. Lists and array
 give NumPy's float64. The functions also run under ``jax.jit``, ``vmap`` and ``grad``.
 """
 
-from entropy_jax.inference.entropies import (
+from entropy_jax.families.maxent.entropies import (
     conditional_entropy,
     cressie_read,
     cross_entropy,
@@ -17,7 +17,7 @@ from entropy_jax.inference.entropies import (
     tsallis_divergence,
     tsallis_entropy,
 )
-from entropy_jax.inference.entropy_bounds import (
+from entropy_jax.families.maxent.entropy_bounds import (
     concentration_interval,
     divergence_tail_bound,
     fano_bound,

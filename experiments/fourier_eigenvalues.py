@@ -17,8 +17,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from entropy_jax.estimators.fourier_form import Scaling, terms
-from entropy_jax.specs.demand import Demand
+from entropy_jax.arrays import Demand, FourierScaling, fourier_terms
 
 HARMONICS = 55
 EXPANSIONS = {  # Whether there is a translog, and the share of the period.
@@ -40,8 +39,8 @@ def kept(translog: bool, harmonics: int) -> list[int]:
 def levels_and_slopes(x: np.ndarray) -> tuple[jax.Array, jax.Array]:
     """Return every term and its derivative at each x."""
     model = Demand.of(["a", "b"], cost=True).fourier(2 * HARMONICS)
-    scaling, first = Scaling(np.zeros(2), np.ones(2)), np.array([1.0, 0.0])
-    at = jax.vmap(lambda one: terms(model, scaling, one * first))
+    scaling, first = FourierScaling(np.zeros(2), np.ones(2)), np.array([1.0, 0.0])
+    at = jax.vmap(lambda one: fourier_terms(model, scaling, one * first))
     return jax.jvp(at, (x,), (np.ones(len(x)),))
 
 

@@ -1,10 +1,9 @@
 """Choose the truncation points of GME-NLP for the system of Marsh, Mittelhammer and Cardell (2014).
 
-Run it as ``python -m experiments.marsh_tuning``. docs/tuning.md gives the method and the answer.
+Run it as ``python -m experiments.marsh_tuning``. docs/guides/tuning.md has the method and answer.
 """
 
-from entropy_jax import Study
-from entropy_jax.api_tune import tune
+from entropy_jax import Study, tune
 
 GAMMAS = {"y1.y2": 0.222, "y2.y1": 0.267, "y2.y3": 0.046, "y3.y1": 0.087}
 SUPPORTS = "estimators.gme-nlp.supports"

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+import entropy_jax
 from entropy_jax.specs.errors import InputError, SettingError
 
 _NOT_CSV = (".xlsx", ".xls", ".parquet", ".dta", ".json")
@@ -52,8 +53,8 @@ def balance(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Balance a table to new row and column totals."""
-    from entropy_jax.data import margins
-    from entropy_jax.data.labelled import LabelledGrid
+    from entropy_jax.families.balancing import totals as margins
+    from entropy_jax.families.balancing.read import LabelledGrid
     from entropy_jax.specs.data_file import DataFile
 
     noises = {"row_noise": _share_or_path(row_noise), "column_noise": _share_or_path(column_noise)}
@@ -76,10 +77,9 @@ def balance(
         for (name, noise), labels in zip(noises.items(), prior.axes, strict=True):
             given[name] = margins.read_vector(noise, text, labels) if name in inputs else noise
         given |= {"method": method, "weight": weight, "tolerance": tolerance}
-        from entropy_jax import api_balance  # After the files, so that a fault need not wait.
-
+        # JAX is loaded only here, so that a fault in a file need not wait for it.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            result = api_balance.balance(prior, *totals, max_iterations=max_iterations, **given)
+            result = entropy_jax.balance(prior, *totals, max_iterations=max_iterations, **given)
     except SettingError as error:
         name = str(error.path[0])
         place = inputs.get(name, f"--{name.replace('_', '-')}")
@@ -97,6 +97,8 @@ def balance(
     if not result.converged:
         print(f"{result.status}: {result.message}", file=sys.stderr)
         raise typer.Exit(1)
+    if row_noise or column_noise:
+        print(result.message, file=sys.stderr)
 
 
 def _share_or_path(given: str | None) -> Any:
@@ -110,7 +112,7 @@ def _share_or_path(given: str | None) -> Any:
 
 def _with_flags(message: str) -> str:
     """Name this command's options where a reader's message names a model file's."""
-    from entropy_jax.data.labelled import CELL
+    from entropy_jax.families.balancing.read import CELL
 
     for name in ("decimal", "encoding", "sheet"):
         message = message.replace(f" data.{name}", f" --{name}")
@@ -125,12 +127,12 @@ def _check_destination(out: Path, inputs: list[Path]) -> None:
 
 
 def _write(table: Any, out: Path | None) -> None:
-    from entropy_jax.study.csv_files import Table, to_csv
-    from entropy_jax.study.folder import atomic
+    from entropy_jax.programs.atomic import atomic
+    from entropy_jax.study.store.csv_files import CsvTable, to_csv
 
     lines = zip(table.index, table.to_numpy().tolist(), strict=True)
     rows = [[label, *cells] for label, cells in lines]
-    content = to_csv(Table([table.index.name or "", *table.columns], rows))
+    content = to_csv(CsvTable([table.index.name or "", *table.columns], rows))
     if out is None:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")  # A label must not lose a letter.

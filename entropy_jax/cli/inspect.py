@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from entropy_jax.cli.fit import Data, Plugins
+from entropy_jax.cli.fit import Data, Plugins, print_warnings
+from entropy_jax.report.formats import counted
 from entropy_jax.specs.errors import InputError
 
 _MODEL_KEYS = {"data", "formula", "equations", "estimator"}
@@ -18,7 +19,7 @@ def catalogue() -> None:
     from entropy_jax.specs.design import DESIGNS
     from entropy_jax.specs.estimator import ESTIMATORS
     from entropy_jax.specs.statistics import STATISTICS
-    from entropy_jax.study import bundled
+    from entropy_jax.study.plan import bundled
 
     sections = {
         "Papers": {n: read_document(p).value["title"] for n, p in bundled.papers().items()},
@@ -41,25 +42,32 @@ def validate(
 ) -> None:
     """Check a file without running it."""
     from entropy_jax.data.document import read_document
-    from entropy_jax.study.plugins import load_plugins
+    from entropy_jax.study.plan.plugins import load_plugins
 
     load_plugins(plugins or ())
     document = read_document(Path(file)) if Path(file).is_file() else None
     if document and "design" not in document.value and _MODEL_KEYS & document.value.keys():
         from entropy_jax.data.model_file import ModelFile
+        from entropy_jax.fitting.setup import make_setup
 
-        dataset = ModelFile(document, data).check()
-        rows = _count(len(dataset.values), "row")
+        model = ModelFile(document, data)
+        with model.located():
+            setup = make_setup(model.settings, model.table)
+            setup.arguments()  # The supports and restrictions are checked as these are made.
+        print_warnings(map(model.explain, setup.cautions()))
+        dataset = setup.dataset
+        rows = counted(len(dataset.values), "row")
         dropped = f" ({dataset.dropped:,} dropped for missing values)" if dataset.dropped else ""
-        coefficients = _count(len(dataset.model.parameters), "coefficient")
+        coefficients = counted(len(dataset.model.parameters), "coefficient")
         print(f"{file} is valid: {coefficients} and {rows}{dropped}.")
         return
-    from entropy_jax.study.config import Study
+    from entropy_jax.study.plan.config import Study
 
     study = Study(file)
     if data:
         raise InputError(f"--data applies to a model file, and {file} is a study. Remove it.")
-    print(f"{file} is valid: {_count(len(study.cells), 'cell')} and {study.fits:,} fits.")
+    print_warnings(study.warnings)
+    print(f"{file} is valid: {counted(len(study.cells), 'cell')} and {study.fits:,} fits.")
 
 
 def schema(
@@ -69,7 +77,3 @@ def schema(
     from entropy_jax.specs.schema import model_schema, study_schema
 
     print(json.dumps(model_schema() if model else study_schema(), indent=2))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

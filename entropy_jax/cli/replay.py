@@ -1,6 +1,7 @@
 """The command that regenerates one replication."""
 
 import sys
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from entropy_jax.cli.fit import Plugins
+from entropy_jax.report.tables.table import Table, to_text
 
 if TYPE_CHECKING:
-    from entropy_jax.study.chunks import Chunk
-    from entropy_jax.study.replay import Refit
+    from entropy_jax.study.run.replay import Refit
 
 
 def replay(
@@ -29,8 +30,8 @@ def replay(
     plugins: Plugins = None,
 ) -> None:
     """Regenerate one replication, write its data, and refit it with the solver's trace."""
-    from entropy_jax.study import replay as engine
-    from entropy_jax.study.plugins import load_plugins
+    from entropy_jax.study.plan.plugins import load_plugins
+    from entropy_jax.study.run import replay as engine
 
     load_plugins(plugins or ())
     done = engine.replay(folder, replication, cell, estimator, out)
@@ -39,36 +40,32 @@ def replay(
     values = "".join(f", {path} = {value}" for path, value in done.cell.values.items())
     print(f"Replication {done.replication}{values}")
     for refit in done.refits:
-        print("", *_lines(refit), sep="\n")
+        before = "not stored" if refit.stored is None else f"stored as {refit.stored.outcome(0)}"
+        print(f"\n{refit.unit.label}: {refit.fresh.outcome(0)}; {before}")
+        print(textwrap.indent("\n".join(_details(refit)), "  "))
     print(f"\nData: {done.data}")
 
 
-def _outcome(chunk: "Chunk") -> str:
-    from entropy_jax.core.status import Status, flag_labels
-
-    flags = flag_labels(int(chunk.flags[0]))
-    return Status(chunk.status[0]).label + (f" ({flags})" if flags else "")
-
-
-def _lines(refit: "Refit") -> Iterator[str]:
+def _details(refit: "Refit") -> Iterator[str]:
+    """Yield a table of each solve's passes, and then the estimates or why there are none."""
     from entropy_jax.core.status import Status
 
     fresh, stored = refit.fresh, refit.stored
-    before = "not stored" if stored is None else f"stored as {_outcome(stored)}"
-    yield f"{refit.unit.label}: {_outcome(fresh)}; {before}"
     for number, solve in enumerate(refit.solves, 1):
-        yield f"  Solve {number}: {solve.status.label}"
-        yield f"  {'pass':>6}{'objective':>22}{'gradient':>12}{'margin':>10}"
-        for index, (value, gradient, margin) in enumerate(solve.passes, 1):
-            yield f"  {index:>6}{value:>22.13g}{gradient:>12.3g}{margin:>10.0e}"
+        yield f"Solve {number}: {solve.status.label}"
+        passes = [
+            [str(index), f"{value:.13g}", f"{gradient:.3g}", f"{margin:.0e}"]
+            for index, (value, gradient, margin) in enumerate(solve.passes, 1)
+        ]
+        yield to_text(Table(["pass", "objective", "gradient", "margin"], passes, stub=0))
     if fresh.status[0] != Status.CONVERGED:
-        yield f"  {Status(fresh.status[0]).advice}"
+        yield Status(fresh.status[0]).advice
         return
-    names = [parameter.name for parameter in refit.unit.parameters]
-    width = max(len("parameter"), *map(len, names))
     columns = {"estimate": fresh.estimate, "std_error": fresh.std_error, "truth": fresh.truth}
     if stored is not None:
         columns["stored"] = stored.estimate
-    yield f"  {'parameter':<{width}}" + "".join(f"{name:>18}" for name in columns)
-    for index, name in enumerate(names):
-        yield f"  {name:<{width}}" + "".join(f"{x[0, index]:>18.10g}" for x in columns.values())
+    rows = [
+        [parameter.name, *(f"{values[0, index]:.10g}" for values in columns.values())]
+        for index, parameter in enumerate(refit.unit.parameters)
+    ]
+    yield to_text(Table(["parameter", *columns], rows))

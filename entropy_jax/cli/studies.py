@@ -1,17 +1,17 @@
 """Commands that run studies."""
 
-import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from entropy_jax.cli.fit import Plugins
+from entropy_jax.cli.fit import Plugins, print_warnings
 from entropy_jax.cli.replay import replay
 from entropy_jax.specs.errors import InputError
 
 if TYPE_CHECKING:
-    from entropy_jax.study.results import Results
+    from entropy_jax.study.summary.results import Results
 
 Replications = Annotated[int | None, typer.Option(metavar="N", help="Replications in each cell.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="The seed of the random streams.")]
@@ -55,30 +55,34 @@ def run(
     ] = False,
 ) -> None:
     """Run a study. Running it again goes on from the stored results."""
-    from entropy_jax import api
+    from entropy_jax.report import pipeline
 
     overrides = dict(_assignment(text) for text in settings or ())
     if dry_run:
-        from entropy_jax.study import preview
+        from entropy_jax.study.run import preview
 
-        api.load_plugins(plugins or ())
-        print(preview.dry_run(api.check(study, replications, seed, overrides)))
+        pipeline.load_plugins(plugins or ())
+        checked = pipeline.check(study, replications, seed, overrides)
+        print_warnings(checked.warnings)
+        print(preview.dry_run(checked))
         return
-    results = api.run(
-        study,
-        out=out,
-        replications=replications,
-        seed=seed,
-        overrides=overrides,
-        overwrite=overwrite,
-        report=False,  # The numbers are printed first, and the figures drawn after.
-        workers=workers,
-        scheduler=scheduler,
-        shard=shard,
-        device=device,
-        dtype=dtype,
-        plugins=plugins or (),
-    )
+    with warnings.catch_warnings(action="default", category=UserWarning):
+        warnings.showwarning = lambda message, *_, **__: print_warnings([message])
+        results = pipeline.run(
+            study,
+            out=out,
+            replications=replications,
+            seed=seed,
+            overrides=overrides,
+            overwrite=overwrite,
+            report=False,  # The numbers are printed first, and the figures drawn after.
+            workers=workers,
+            scheduler=scheduler,
+            shard=shard,
+            device=device,
+            dtype=dtype,
+            plugins=plugins or (),
+        )
     if results.manifest["shard"]:
         print(f"Shard {results.manifest['shard']} is done. Join the shards with entropy-jax merge.")
         print(f"Results: {results.path}")
@@ -94,18 +98,17 @@ def merge(
     plugins: Plugins = None,
 ) -> None:
     """Join the shards of one study."""
-    from entropy_jax import api
+    from entropy_jax.report import pipeline
 
-    api.load_plugins(plugins or ())
-    _show(api.merge(shards, out, overwrite=overwrite), no_report)
+    pipeline.load_plugins(plugins or ())
+    _show(pipeline.merge(shards, out, overwrite=overwrite), no_report)
 
 
 def _show(results: "Results", no_report: bool) -> None:
     from entropy_jax.report import terminal
 
     print(terminal.summary_text(results.path, list(results.manifest["study"]["sweep"])))
-    for line in terminal.failure_lines(results.path):
-        print(f"warning: {line}", file=sys.stderr)
+    print_warnings(terminal.failure_lines(results.path))
     print(f"Results: {results.path}", flush=True)
     if not no_report:
         report(results.path)
@@ -125,10 +128,9 @@ def replicate(
     device: Device = None,
 ) -> None:
     """Run a paper's studies, and compare them with its tables."""
-    from entropy_jax import api
-    from entropy_jax.report import terminal
+    from entropy_jax.report import pipeline, terminal
 
-    papers = api.replicate(
+    papers = pipeline.replicate(
         paper,
         out,
         tables=tables or (),
@@ -151,10 +153,10 @@ def report(
     plugins: Plugins = None,
 ) -> None:
     """Rebuild the tables, figures and report.html from stored results. Nothing is fitted."""
-    from entropy_jax import api
+    from entropy_jax.report import pipeline
 
-    api.load_plugins(plugins or ())
-    print(f"Report: {api.write_report(folder)}")
+    pipeline.load_plugins(plugins or ())
+    print(f"Report: {pipeline.write_report(folder)}")
 
 
 def _assignment(text: str) -> tuple[str, Any]:

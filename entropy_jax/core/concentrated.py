@@ -14,7 +14,7 @@ from jax import Array
 
 from entropy_jax.core import constrained, implicit, newton
 from entropy_jax.core.conjugate import Conjugate, continued
-from entropy_jax.core.elementary import stored
+from entropy_jax.core.elementary import materialised
 from entropy_jax.core.linalg import newton_step
 from entropy_jax.core.newton import Local, Quadratic, Solution
 from entropy_jax.core.support import Support
@@ -30,28 +30,34 @@ class Residuals:
         """Return the residuals, in an array of any shape."""
         raise NotImplementedError
 
+    def noise(self, params: Array, slope: Array) -> Array | float:
+        """Return how far the residuals' rounding may move Σf(r(θ)), if that is not negligible."""
+        return 0.0
+
     def linearise(self, params: Array, slope: Array, curvature: Array) -> tuple[Array, Step]:
         """Return the gradient of Σf(r(θ)) and a solver for its Hessian plus a diagonal.
 
         ``slope`` and ``curvature`` are f′ and f″ at each residual. This default differentiates
         ``__call__``; a subclass may assemble the same numbers from its structure.
         """
-        gradient, gauss_newton, bending = self.derivatives(params, slope, curvature)
-        return gradient, dense_step(gauss_newton, bending)
+        gradient, gauss_newton, second_order = self.derivatives(params, slope, curvature)
+        return gradient, dense_step(gauss_newton, second_order)
 
     def derivatives(self, params: Array, slope: Array, curvature: Array) -> tuple[Array, ...]:
         """Return the gradient of Σf(r(θ)), and the two parts of its Hessian, by autodiff."""
         jacobian = jax.jacfwd(self)(params).reshape(-1, params.size)
         gauss_newton = jacobian.T @ (curvature.reshape(-1, 1) * jacobian)
-        bending = jax.hessian(lambda moved: jnp.sum(slope * self(moved)))(params)
-        return slope.reshape(-1) @ jacobian, gauss_newton, bending
+        second_order = jax.hessian(lambda moved: jnp.sum(slope * self(moved)))(params)
+        return slope.reshape(-1) @ jacobian, gauss_newton, second_order
 
 
-def dense_step(gauss_newton: Array, bending: Array | float) -> Step:
+def dense_step(gauss_newton: Array, second_order: Array | float) -> Step:
     """Return the solver for a Hessian given as JᵀWJ and the curvature of the residuals."""
 
     def step(diagonal: Array, gradient: Array, share: Array, ridge: Array) -> Array:
-        return newton_step(gauss_newton + share * bending + jnp.diag(diagonal), gradient, ridge)
+        return newton_step(
+            gauss_newton + share * second_order + jnp.diag(diagonal), gradient, ridge
+        )
 
     return step
 
@@ -112,7 +118,7 @@ def with_wall(
 def _terms(problem: Problem, point: Array, margin: Array) -> tuple[Conjugate, Conjugate, Array]:
     """Return the coefficients' and errors' terms, and the standardised errors."""
     errors = problem.error_support.standardise(problem.residuals(problem.supports.restore(point)))
-    errors = stored(errors)
+    errors = materialised(errors)
     return (
         weighted_entropy(problem.supports, point, problem.coefficient_weight, margin),
         weighted_entropy(problem.error_support, errors, problem.error_weight, margin),
@@ -129,27 +135,48 @@ def objective(problem: Problem, point: Array, margin: Array) -> Array:
 @jax.named_scope("hessian")
 def expand(problem: Problem, point: Array, margin: Array) -> Local:
     """Return the objective, its gradient and its Newton solver at standardised parameters."""
-    coefficients, errors, standard = _terms(problem, point, margin)
-    coefficients, params = stored((coefficients, problem.supports.restore(point)))
+    value, gradient, diagonal, (solve,), distance, noise = _expansion(
+        problem, point, margin, problem.residuals.linearise
+    )
+    step = standard_step(problem, solve, diagonal, gradient)
+    return Local(value, gradient, step, distance, noise=noise)
+
+
+def standard_step(
+    problem: Problem, solve: Step, diagonal: Array, gradient: Array
+) -> Callable[[Array, Array], Array]:
+    """Return the ``step`` of a :class:`Local`, from a solver that works in the data's units."""
     width = problem.supports.half_width
-    pull, solve = problem.residuals.linearise(params, *_by_residual(problem, errors))
-    gradient = coefficients.multiplier + width * pull
-
-    def step(share: Array, ridge: Array) -> Array:
-        return solve(coefficients.curvature / width**2, gradient / width, share, ridge) / width
-
-    value = coefficients.value.sum() + _total(errors.value, problem.row_weights)
-    return Local(value, gradient, step, edge_distance(problem, point, standard, margin))
+    return lambda share, ridge: solve(diagonal / width**2, gradient / width, share, ridge) / width
 
 
-def _by_residual(problem: Problem, errors: Conjugate) -> tuple[Array, Array]:
-    """Return the objective's first and second derivatives in each residual."""
+def _expansion(
+    problem: Problem, point: Array, margin: Array, differentiate: Callable[..., tuple]
+) -> tuple[Array, Array, Array, list, Array, Array | float]:
+    """Return the value, gradient, coefficients' and errors' Hessians, edge distance and noise.
+
+    ``differentiate`` is a method of the residuals, and decides the form of the errors' Hessian.
+    """
+    coefficients, errors, standard = _terms(problem, point, margin)
+    coefficients, params = materialised((coefficients, problem.supports.restore(point)))
     rows, scale = problem.row_weights, 1 / problem.error_support.half_width
-    return rows * scale * errors.multiplier, rows * scale**2 * errors.curvature
+    slope, curvature = rows * scale * errors.multiplier, rows * scale**2 * errors.curvature
+    from_errors, *hessian = differentiate(params, slope, curvature)
+    gradient = coefficients.multiplier + problem.supports.half_width * from_errors
+    value = coefficients.value.sum() + _total(errors.value, rows)
+    distance = edge_distance(problem, point, standard, margin)
+    return (
+        value,
+        gradient,
+        coefficients.curvature,
+        hessian,
+        distance,
+        problem.residuals.noise(params, slope),
+    )
 
 
 def _total(values: Array, weights: Array) -> Array:
-    """Return the weighted sum. As a plain sum, XLA would pull φ into a slow reduction kernel."""
+    """Return the weighted sum. As a plain sum, XLA would fuse φ into a slow reduction kernel."""
     if jnp.shape(weights) == values.shape[-1:]:
         return (values @ jnp.asarray(weights, values.dtype)).sum()
     return (weights * values).sum()
@@ -157,7 +184,7 @@ def _total(values: Array, weights: Array) -> Array:
 
 def edge_distance(problem: Problem, point: Array, errors: Array, margin: Array) -> Array:
     """Return how far from its edge a term on the continuation can be; 0 if none is on it."""
-    used = stored(jnp.where(problem.row_weights > 0, problem.error_support.reach(errors), 0))
+    used = materialised(jnp.where(problem.row_weights > 0, problem.error_support.reach(errors), 0))
     reach = jnp.maximum(problem.supports.reach(point).max(), used.max())
     return jnp.where(reach > 1 - margin, jnp.maximum(reach - 1, margin), 0)
 
@@ -173,7 +200,7 @@ def ceiling(problem: Problem) -> Array:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Dense(constrained.Programme):
+class Dense(constrained.Criterion):
     """A problem with its Hessian written out, so that restrictions can add to it."""
 
     problem: Problem
@@ -188,20 +215,13 @@ class Dense(constrained.Programme):
 
     def quadratic(self, point: Array, margin: Array) -> Quadratic:
         """Return what :func:`expand` does, with matrices in place of a solver."""
-        problem = self.problem
-        coefficients, errors, standard = _terms(problem, point, margin)
-        width = problem.supports.half_width
-        rows, widths = problem.row_weights, jnp.outer(width, width)
-        pull, gauss_newton, bending = problem.residuals.derivatives(
-            self.params(point), *_by_residual(problem, errors)
+        value, gradient, diagonal, hessian, distance, noise = _expansion(
+            self.problem, point, margin, self.problem.residuals.derivatives
         )
-        return Quadratic(
-            coefficients.value.sum() + (rows * errors.value).sum(),
-            coefficients.multiplier + width * pull,
-            jnp.diag(coefficients.curvature) + widths * gauss_newton,
-            widths * bending,
-            edge_distance(problem, point, standard, margin),
-        )
+        width = self.problem.supports.half_width
+        gauss_newton, second_order = (jnp.outer(width, width) * part for part in hessian)
+        definite = jnp.diag(diagonal) + gauss_newton
+        return Quadratic(value, gradient, definite, second_order, distance, noise)
 
     def ceiling(self) -> Array:
         """Return :func:`ceiling`."""

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from entropy_jax.core.elementary import log_ratio, stored
+from entropy_jax.core.elementary import log_ratio, materialised
 from entropy_jax.core.support import Support
 
 _MAX_STEPS = 100
@@ -41,7 +41,7 @@ def conjugate(support: Support, mean: Array) -> Conjugate:
 def _discrete(support: Support, mean: Array) -> Conjugate:
     if support.closed_form:
         return _closed_form(support, mean)
-    return stored(_polish(support, mean, _invert_mean(support, mean)))
+    return materialised(_polish(support, mean, _invert_mean(support, mean)))
 
 
 @conjugate.defjvp
@@ -82,7 +82,7 @@ def _closed_form(support: Support, mean: Array) -> Conjugate:
     near = jnp.where(upward, prior[..., -1], prior[..., 0])
     room = (1 - size) * (1 + size)
     root = jnp.sqrt((middle * size) ** 2 + 4 * ends * room)
-    tilt = stored(log_ratio(middle * size + root, 2 * near * (1 - size)))
+    tilt = materialised(log_ratio(middle * size + root, 2 * near * (1 - size)))
     value = tilt * size - log_ratio(middle + root, room)
     return Conjugate(value, jnp.where(upward, tilt, -tilt), (middle + root) / (room * root))
 
@@ -136,7 +136,7 @@ def _invert_mean(support: Support, mean: Array) -> Array:
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
         multiplier, lower, upper, _, count = state
         above, below, slope = _odds(support, multiplier)
-        step = stored(log_ratio(below * (1 + mean), above * (1 - mean)) / slope)
+        step = materialised(log_ratio(below * (1 + mean), above * (1 - mean)) / slope)
         # The step is NaN once all the mass has underflowed to one end: then we went too far.
         too_high = jnp.where(jnp.isnan(step), multiplier > 0, step < 0)
         lower = jnp.where(too_high, lower, multiplier)

@@ -26,7 +26,7 @@ _MAX_ROUNDS = 30
 _MAX_STALLS = 4
 
 
-class Programme:
+class Criterion:
     """An objective in well-scaled coordinates. Subclasses are pytrees of their data."""
 
     def params(self, point: Array) -> Array:
@@ -87,7 +87,7 @@ def _split(matrix: Array, normals: Array) -> tuple[Array, Basis, Array, Array]:
 
 @jax.custom_jvp
 def solve(
-    programme: Programme, restrictions: Restrictions, start: Array, max_iterations: Array
+    criterion: Criterion, restrictions: Restrictions, start: Array, max_iterations: Array
 ) -> tuple[Solution, Array]:
     """Return the solution, and the rate at which tightening each restriction raises the objective.
 
@@ -95,11 +95,11 @@ def solve(
     """
     limits = newton.tolerances(start.dtype)
     margin = jnp.array(newton.FIRST_MARGIN, start.dtype)
-    curvature = jnp.diagonal(programme.quadratic(start, margin).definite)
+    curvature = jnp.diagonal(criterion.quadratic(start, margin).definite)
     softness = 1 / jnp.where(curvature > 0, curvature, 1)
 
     def slack(point: Array) -> Array:
-        return restrictions(programme.params(point))
+        return restrictions(criterion.params(point))
 
     def advance(last: _Round) -> _Round:
         # A restriction's natural unit is how far it moves for a unit rise in the objective.
@@ -114,13 +114,15 @@ def solve(
             return jnp.where(pressing, values, released), pressing
 
         def augmented(point: Array, margin: Array) -> Local:
-            value, gradient, definite, bending, edge_distance = programme.quadratic(point, margin)
+            value, gradient, definite, indefinite, edge_distance, noise = criterion.quadratic(
+                point, margin
+            )
             gap, pressing = gaps(point)
             forces, rows = last.multipliers - penalty * gap, jax.jacfwd(slack)(point)
             rows, forces = jnp.where(pressing[:, None], rows, 0), jnp.where(pressing, forces, 0)
             gradient = gradient - forces @ rows
-            bending = bending - jax.hessian(lambda moved: forces @ slack(moved))(point)
-            hessian = definite + (rows.T * penalty) @ rows + bending
+            indefinite = indefinite - jax.hessian(lambda moved: forces @ slack(moved))(point)
+            hessian = definite + (rows.T * penalty) @ rows + indefinite
 
             def step(share: Array, ridge: Array) -> Array:
                 move: Array = lax.cond(
@@ -133,16 +135,17 @@ def solve(
                 gradient,
                 step,
                 edge_distance,
+                noise=noise,
             )
 
         found = newton.minimise(
             augmented,
             last.solution.point,
-            ceiling=programme.ceiling(),
+            ceiling=criterion.ceiling(),
             max_iterations=max_iterations,
         )
         gap, pressing = gaps(found.point)
-        params = programme.params(found.point)
+        params = criterion.params(found.point)
         size = jnp.abs(jax.jacfwd(restrictions)(params)) @ jnp.abs(params)
         size = size + jnp.abs(jacobian) @ jnp.abs(found.point) + unit
         violation = jnp.linalg.norm(gap / unit)
@@ -188,12 +191,12 @@ def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     point, margin = solution.point, solution.margin
     binding = primals[1].equalities | (multipliers > 0)
 
-    def slack(point: Array, programme: Programme, restrictions: Restrictions) -> Array:
-        return jnp.where(binding, restrictions(programme.params(point)), 0)
+    def slack(point: Array, criterion: Criterion, restrictions: Restrictions) -> Array:
+        return jnp.where(binding, restrictions(criterion.params(point)), 0)
 
-    def lagrangian(point: Array, programme: Programme, restrictions: Restrictions) -> Array:
-        held = multipliers @ slack(point, programme, restrictions)
-        return programme.objective(point, margin) - held
+    def lagrangian(point: Array, criterion: Criterion, restrictions: Restrictions) -> Array:
+        held = multipliers @ slack(point, criterion, restrictions)
+        return criterion.objective(point, margin) - held
 
     _, ((d_value, d_gradient), d_slack) = jax.jvp(
         lambda *moved: (jax.value_and_grad(lagrangian)(point, *moved), slack(point, *moved)),
@@ -204,7 +207,7 @@ def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     unit, basis, free, completed = _split(hessian, jax.jacfwd(slack)(point, *primals[:2]))
     restoring = basis.transform.T @ basis.orthonormal * unit
     forced = -d_slack @ restoring
-    pull = free @ (unit * (d_gradient + hessian @ forced))
-    d_point = forced - unit * (free @ solve_definite(completed, pull[:, None])[:, 0])
+    imbalance = free @ (unit * (d_gradient + hessian @ forced))
+    d_point = forced - unit * (free @ solve_definite(completed, imbalance[:, None])[:, 0])
     d_solution = solution_tangent(d_point, d_value)
     return (solution, multipliers), (d_solution, restoring @ (d_gradient + hessian @ d_point))

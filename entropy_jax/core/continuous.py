@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from entropy_jax.specs.supports import Family
+from entropy_jax.specs.supports import SupportKind
 
 Triple = tuple[Array, Array, Array]
 _SERIES_TERMS = 9  # Below 1, the first omitted term is under 1e-17 of the sum.
@@ -131,13 +131,13 @@ class _Prior(NamedTuple):
 
 
 _PRIORS = {
-    Family.UNIFORM: _Prior(_uniform_cumulants, _uniform_conjugate, lambda _: -math.log(2)),
-    Family.NORMAL: _Prior(_normal, _normal, lambda z: -(z**2 + math.log(2 * math.pi)) / 2),
-    Family.LAPLACE: _Prior(
+    SupportKind.UNIFORM: _Prior(_uniform_cumulants, _uniform_conjugate, lambda _: -math.log(2)),
+    SupportKind.NORMAL: _Prior(_normal, _normal, lambda z: -(z**2 + math.log(2 * math.pi)) / 2),
+    SupportKind.LAPLACE: _Prior(
         _laplace_cumulants, _laplace_conjugate, lambda z: -_ROOT_TWO * abs(z) - math.log(_ROOT_TWO)
     ),
-    Family.EXPONENTIAL: _Prior(_exponential_cumulants, _exponential_conjugate, lambda z: -z),
-    Family.REFLECTED_EXPONENTIAL: _Prior(
+    SupportKind.EXPONENTIAL: _Prior(_exponential_cumulants, _exponential_conjugate, lambda z: -z),
+    SupportKind.REFLECTED_EXPONENTIAL: _Prior(
         _reflected(_exponential_cumulants), _reflected(_exponential_conjugate), lambda z: z
     ),
 }
@@ -148,19 +148,19 @@ _PRIORS = {
 class Continuous:
     """Which of an array of supports are continuous.
 
-    ``family`` holds each one's :class:`Family` as a float, so that it is sliced, cast and
+    ``family`` holds each one's :class:`SupportKind` as a float, so that it is sliced, cast and
     differentiated like the other arrays. ``families`` lists those that may occur, and only their
     code is traced. A uniform prior's density is proportional to exp(``tilt``·z).
     """
 
     family: Array
     tilt: Array
-    families: tuple[Family, ...] = field(metadata={"static": True})
+    families: tuple[SupportKind, ...] = field(metadata={"static": True})
 
     def edges(self) -> tuple[Array, Array]:
         """Return each support's ends, which may be infinite. NumPy arrays stay so."""
         xp = jnp if isinstance(self.family, jax.Array) else np
-        ends = xp.asarray([one.edges for one in Family], self.family.dtype)
+        ends = xp.asarray([one.edges for one in SupportKind], self.family.dtype)
         chosen = ends[self.family.astype("int32")]
         return chosen[..., 0], chosen[..., 1]  # type: ignore[return-value]
 
@@ -178,7 +178,7 @@ class Continuous:
         for family in sorted(set(self.families) & set(_PRIORS)):
             found = jnp.where(self.family == family, _PRIORS[family].log_density(standard), found)
         lower, upper = self.edges()
-        outside = ((standard < lower) | (standard > upper)) & (self.family != Family.DISCRETE)
+        outside = ((standard < lower) | (standard > upper)) & (self.family != SupportKind.DISCRETE)
         tilted = found + self.tilt * standard - _flat_cumulants(jnp.asarray(self.tilt))[0]
         return jnp.where(outside, -jnp.inf, tilted)
 
@@ -191,7 +191,7 @@ class Continuous:
             # the derivatives.
             idle = np.clip(family.edges, -1, 1).mean().item()
             given = value if len(self.families) == 1 else jnp.where(own, value, idle)
-            if family == Family.DISCRETE:
+            if family == SupportKind.DISCRETE:
                 parts = discrete(given)
             else:
                 parts = getattr(_PRIORS[family], name)(given, tilt)

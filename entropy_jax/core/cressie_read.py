@@ -1,81 +1,54 @@
 """The Cressie-Read divergences of power α (Golan 2006, equation 3.9), by their convex conjugates.
 
-With v = λᵀg for a row's moments g, the conjugate is f(v) = ((1 + αv)^((α + 1)/α) - 1)/(α + 1), and
-the row's implied probability is proportional to f′(v) = (1 + αv)^(1/α).
+The conjugate is f(v) = ((1 + αv)^((α + 1)/α) - 1)/(α + 1). With v = λᵀg for an outcome's moments g,
+its probability is proportional to its prior times f′(v) = (1 + αv)^(1/α).
 """
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from entropy_jax.core.elementary import log_ratio
+_SERIES_BELOW = 0.02
+_SERIES_TERMS = 10
 
-POWERS = {"el": -1.0, "et": 0.0, "cue": 1.0}
 
-
-class Tilt(NamedTuple):
-    """f, f′ and f″ at each row. ``value`` is NaN outside the domain of f."""
+class PowerConjugate(NamedTuple):
+    """f, f′ and f″ at each v. ``value`` is NaN outside the domain of f."""
 
     value: Array
     slope: Array
     curvature: Array
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Divergence:
-    """One member of the family. A ``form`` that is in ``POWERS`` has cheaper code of its own."""
-
-    power: Array
-    form: str = field(metadata={"static": True})
-
-    @property
-    def signed(self) -> Array:
-        """Whether probabilities may be negative. Only the quadratic divergence is defined there."""
-        return self.power == 1
-
-    def __call__(self, index: Array) -> Tilt:
-        """Return the tilt at each v in ``index``."""
-        if self.form == "el":
-            room = jnp.where(index < 1, 1 - index, jnp.nan)
-            slope = 1 / room
-            return Tilt(log_ratio(jnp.ones_like(room), room), slope, slope * slope)
-        if self.form == "et":
-            slope = jnp.exp(index)
-            return Tilt(slope - 1, slope, slope)
-        quadratic = Tilt(index * (1 + index / 2), 1 + index, jnp.ones_like(index))
-        if self.form == "cue":
-            return quadratic
-
-        power = self.power
-        inside = power * index > -1
-        scaled = jnp.where(inside, power * index, 0)
-        logarithm = index * _log1p_over(scaled)
-        slope = jnp.exp(logarithm)
-        tilt = Tilt(logarithm * _expm1_over((power + 1) * logarithm), slope, slope / (1 + scaled))
-        # Past the end of the domain a positive power gives the row no probability.
-        zero = jnp.zeros_like(power)
-        beyond = (jnp.where(power > 0, -1 / (1 + jnp.abs(power)), jnp.nan), zero, zero)
-        return Tilt(
-            *(
-                jnp.where(inside, within, jnp.where(self.signed, signed, flat))
-                for within, signed, flat in zip(tilt, quadratic, beyond, strict=True)
-            )
-        )
+def power_conjugate(power: Array, index: Array) -> PowerConjugate:
+    """Evaluate f at each v in ``index``. The powers 0 and -1 are the limits."""
+    inside = power * index > -1
+    index = jnp.where(inside, index, 0)
+    logarithm = index * logrel(power * index)
+    # Past the end of the domain a positive power gives the outcome no probability.
+    beyond = jnp.where(power > 0, -1 / (1 + jnp.abs(power)), jnp.nan)
+    value = jnp.where(inside, logarithm * exprel((power + 1) * logarithm), beyond)
+    slope = jnp.where(inside, jnp.exp(logarithm), 0)
+    return PowerConjugate(value, slope, slope / (1 + power * index))
 
 
-def _log1p_over(x: Array) -> Array:
-    """Return log(1 + x)/x, with the right value and derivatives at zero."""
-    small = jnp.abs(x) < 1e-4
-    safe = jnp.where(small, 1, x)
-    return jnp.where(small, 1 - x * (1 / 2 - x * (1 / 3 - x / 4)), jnp.log1p(safe) / safe)
+def exprel(x: Array) -> Array:
+    """Return (exp(x) - 1)/x, with its value and derivatives at zero."""
+    return _over_x(jnp.expm1, lambda order: 1 / math.factorial(order), x)
 
 
-def _expm1_over(x: Array) -> Array:
-    """Return (exp(x) - 1)/x, likewise."""
-    small = jnp.abs(x) < 1e-4
-    safe = jnp.where(small, 1, x)
-    return jnp.where(small, 1 + x * (1 / 2 + x * (1 / 6 + x / 24)), jnp.expm1(safe) / safe)
+def logrel(x: Array) -> Array:
+    """Return log(1 + x)/x, with its value and derivatives at zero."""
+    return _over_x(jnp.log1p, lambda order: (-1) ** (order - 1) / order, x)
+
+
+def _over_x(function: Callable[[Array], Array], taylor: Callable[[int], float], x: Array) -> Array:
+    """Return function(x)/x; near zero, from the function's ``taylor`` coefficients."""
+    small = jnp.abs(x) < _SERIES_BELOW
+    near, far, series = jnp.where(small, x, 0), jnp.where(small, 1, x), jnp.zeros_like(x)
+    for order in range(_SERIES_TERMS, 0, -1):
+        series = series * near + taylor(order)
+    return jnp.where(small, series, function(far) / far)

@@ -10,7 +10,6 @@ from jax import Array
 
 from entropy_jax.core import concentrated, newton
 from entropy_jax.core.concentrated import Problem
-from entropy_jax.core.linalg import newton_step
 from entropy_jax.core.newton import Local, Solution
 
 
@@ -44,9 +43,7 @@ def dual_solver(problem: Problem, start: Array, max_iterations: Array) -> Soluti
         # The floor keeps the step finite where a support is saturated.
         diagonal = rows * ratio * jnp.maximum(noise.variance, limits.rounding) + unused
         hessian = (loadings * signal.variance) @ loadings.T + jnp.diag(diagonal)
-        return Local(
-            value, gradient, lambda _, ridge: newton_step(hessian, gradient, ridge), 0 * value
-        )
+        return Local.convex(value, gradient, hessian)
 
     dual = newton.minimise(
         expand,

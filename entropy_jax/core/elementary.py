@@ -44,7 +44,7 @@ def _log_ratio_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> t
     return log_ratio(*primals), tangents[0] / primals[0] - tangents[1] / primals[1]
 
 
-def stored(values: T) -> T:
+def materialised(values: T) -> T:
     """Return arrays unchanged, but computed once and kept, where XLA would repeat them at each use.
 
     The extra axis stops it from writing over an input, which its CPU loops do not vectorise.

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from entropy_jax.core import newton
-from entropy_jax.core.concentrated import Problem, dense_step
+from entropy_jax.core.concentrated import Problem, dense_step, standard_step
 from entropy_jax.core.newton import Local, Solution
 from entropy_jax.core.relations import Restrictions
 from entropy_jax.core.status import Status
@@ -78,20 +78,17 @@ def _distance(problem: Problem, breaches: Callable[[Array], Array] | None, point
     width, scale = supports.half_width, 1 / errors.half_width
     slope, curvature = rows * scale * other, jnp.where(other != 0, rows * scale**2, 0)
     if breaches is None:
-        pull, solve = problem.residuals.linearise(params, slope, curvature)
+        from_errors, solve = problem.residuals.linearise(params, slope, curvature)
     else:
-        pull, gauss_newton, bending = problem.residuals.derivatives(params, slope, curvature)
-        normals = jax.jacfwd(breaches)(point) / width
-        pull, solve = (
-            pull + missed @ normals,
-            dense_step(gauss_newton + normals.T @ normals, bending),
+        from_errors, gauss_newton, second_order = problem.residuals.derivatives(
+            params, slope, curvature
         )
-    gradient = own + width * pull
+        normals = jax.jacfwd(breaches)(point) / width
+        from_errors = from_errors + missed @ normals
+        solve = dense_step(gauss_newton + normals.T @ normals, second_order)
+    gradient = own + width * from_errors
     # A coefficient that no overshoot involves still needs a pivot.
     diagonal = jnp.where(own != 0, 1, jnp.full_like(own, limits.last_margin**2))
-
-    def step(share: Array, ridge: Array) -> Array:
-        return solve(diagonal / width**2, gradient / width, share, ridge) / width
-
+    step = standard_step(problem, solve, diagonal, gradient)
     value = (own @ own + missed @ missed + jnp.sum(rows * other**2)) / 2
-    return Local(value / limits.edge, gradient / limits.edge, step, jnp.zeros_like(value))
+    return Local(value / limits.edge, gradient / limits.edge, step)

@@ -66,8 +66,6 @@ def long_run_covariances(
     ``series`` is ``(p, n)``, is not centred, and is zero where ``weights`` are; T is their sum.
     A number for ``bandwidth`` gives S = bandwidth·T^power, and then no call touches the rows again.
     """
-    if kernel not in _PLUG_IN:
-        raise ValueError(f"There is no kernel {kernel!r}; use one of {list(_PLUG_IN)}.")
     rows, count = series.shape[1], weights.sum()
     length = 2 * next_fast_len(rows, real=True)
     spectra = jnp.fft.rfft(series, length)
@@ -93,8 +91,6 @@ def long_run_covariances(
         fixed = jnp.where(fixed > 0, fixed, jnp.nan)
         whole = lagged_sum(parts, fixed)
         return lambda loadings: complete(loadings, loadings @ whole @ loadings.T, fixed)
-    if bandwidth != "andrews":
-        raise ValueError(f"The bandwidth must be a number or 'andrews', not {bandwidth!r}.")
 
     # Each AR(1) has a constant, and uses the rows that follow an unmasked one.
     paired = ((weights[1:] > 0) & (weights[:-1] > 0)).astype(series.dtype)

@@ -17,6 +17,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
 
+from entropy_jax.core import trace
+from entropy_jax.core.linalg import newton_step
 from entropy_jax.core.status import Status
 
 MAX_ITERATIONS = 300
@@ -59,23 +61,33 @@ class Local(NamedTuple):
     ``step(share, ridge)`` solves for the Newton step, keeping ``share`` of the part of the Hessian
     that can be indefinite and scaling the diagonal by ``1 + ridge``. It returns NaN when that
     matrix is not positive definite. ``edge_distance`` is how far from its edge the furthest term on
-    the continuation lies, and 0 when none is on it.
+    the continuation lies, and 0 when none is on it. ``infeasible`` says that this point proves that
+    there is no solution, as a separating hyperplane does; the loop then ends there. ``noise`` is
+    how far rounding may move the value, where that is more than its last few digits.
     """
 
     value: Array
     gradient: Array
     step: Callable[[Array, Array], Array]
-    edge_distance: Array
+    edge_distance: Array | float = 0.0
+    infeasible: Array | bool = False
+    noise: Array | float = 0.0
+
+    @classmethod
+    def convex(cls, value: Array, gradient: Array, hessian: Array) -> "Local":
+        """Describe an objective with no edges, whose dense Hessian is never indefinite."""
+        return cls(value, gradient, lambda _, ridge: newton_step(hessian, gradient, ridge))
 
 
 class Quadratic(NamedTuple):
-    """A :class:`Local` whose Hessian is dense: ``definite`` plus ``bending``, which may not be."""
+    """A :class:`Local` whose Hessian is dense: a ``definite`` part plus an ``indefinite`` one."""
 
     value: Array
     gradient: Array
     definite: Array
-    bending: Array
+    indefinite: Array
     edge_distance: Array
+    noise: Array | float = 0.0
 
 
 class Solution(NamedTuple):
@@ -102,29 +114,33 @@ def minimise(
     objective: Callable[[Array, Array], Local],
     start: Array,
     *,
-    ceiling: Array | float,
+    ceiling: Array | float = jnp.inf,
     max_iterations: Array | int = MAX_ITERATIONS,
 ) -> Solution:
     """Minimise ``objective(point, margin)`` from ``start``.
 
     The status is ``CONVERGED`` when the squared Newton decrement and the step are both negligible
     under the exact, positive definite Hessian; that last step is then taken too. It is
-    ``INFEASIBLE`` when a primal minimum lies above ``ceiling``, or a dual value below its negative.
+    ``INFEASIBLE`` when a primal minimum lies above ``ceiling``, or a dual value below its negative,
+    or when the objective says so.
     """
-    limits = tolerances(start.dtype)
+    limits, recorder = tolerances(start.dtype), trace.recorder.value
 
     def advance(state: _State) -> _State:
         trial = state.point + state.step
         local = objective(trial, state.margin)
         value = local.value
+        if recorder is not None:
+            recorder.note_pass(value, local.gradient, state.margin)
         allowed = _SUFFICIENT_DECREASE * state.slope + limits.rounding * (1 + jnp.abs(value))
-        accepted = jnp.isfinite(value) & (value <= state.value + allowed)
+        allowed += local.noise
+        accepted = local.infeasible | (jnp.isfinite(value) & (value <= state.value + allowed))
         step, slope, exact = _descent(local, accepted)
 
         size = jnp.abs(value)
         stationary = (
             exact
-            & (-slope <= limits.decrement * jnp.minimum(size + limits.rounding, 1))
+            & (-slope <= limits.decrement * jnp.minimum(size + limits.rounding, 1) + local.noise)
             & (jnp.abs(step) <= limits.step * (1 + jnp.abs(trial))).all()
         )
         close = -slope <= 1e-4 * jnp.minimum(size, 1) + 1e3 * limits.rounding * size
@@ -133,7 +149,7 @@ def minimise(
         hopeless = (value < -ceiling) | (close & (value + 1e3 * slope > ceiling))
         status = _first_that_holds(
             (~accepted & jnp.isinf(state.value), Status.NOT_FINITE),
-            (accepted & hopeless, Status.INFEASIBLE),
+            (local.infeasible | (accepted & hopeless), Status.INFEASIBLE),
             (accepted & stationary & ~resting, Status.CONVERGED),
             (accepted & ~jnp.isfinite(slope), Status.NOT_CONVERGED),
             (state.iterations + 1 >= max_iterations, Status.NOT_CONVERGED),
@@ -164,10 +180,12 @@ def minimise(
         iterations=jnp.int32(0),
     )
     last = lax.while_loop(lambda state: state.status == _RUNNING, advance, first)
+    if recorder is not None:
+        recorder.note_end(last.status)
     return Solution(last.point + last.step, last.value, last.margin, last.status, last.iterations)
 
 
-def margin_rule(margin: Array, edge_distance: Array) -> tuple[Array, Array]:
+def margin_rule(margin: Array, edge_distance: Array | float) -> tuple[Array, Array]:
     """Return whether the margin can still shrink, and whether a point rests on the continuation."""
     limits = tolerances(margin.dtype)
     can_shrink = margin > 2 * limits.last_margin

@@ -52,11 +52,6 @@ class Restrictions:
         return jnp.stack([_value(expression, numbers, params) for expression, numbers in pairs])
 
 
-def evaluate(relations: Sequence[Relation], params: ArrayLike) -> Array:
-    """Return left minus right for each relation (the reverse for ``<=``); it is differentiable."""
-    return Restrictions.of(relations)(jnp.asarray(params) * 1.0)
-
-
 def _value(expression: Expression, numbers: Sequence[ArrayLike], params: Array) -> Array:
     name, *operands = expression
     if name == "parameter":

@@ -30,6 +30,11 @@ class Flag(IntFlag):
     ERROR_AT_EDGE = 2
     WIDENED = 4
     UNSETTLED = 8
+    DOMINANT_ROWS = 16
+
+
+ROWS_AT_EDGE = int(Flag.ERROR_AT_EDGE | Flag.DOMINANT_ROWS)
+"""The flags of a fit that is carried by a few errors on or near the edge of their support."""
 
 
 def flag_labels(flags: int) -> str:

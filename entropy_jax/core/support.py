@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from entropy_jax.core.continuous import Continuous
 from entropy_jax.core.elementary import log_ratio
-from entropy_jax.specs.supports import Family
+from entropy_jax.specs.supports import SupportKind
 
 _POSITIVE_SD = "mean must be finite, and sd finite and positive."
 
@@ -57,7 +57,7 @@ class Support:
 
         ``prior`` is uniform by default, and is rescaled to sum to one. Both may be traced.
         """
-        traced = _is_traced(points, prior)
+        traced = is_traced(points, prior)
         xp = jnp if traced else np
         values = xp.asarray(points) * 1.0
         weights = xp.ones_like(values) if prior is None else xp.asarray(prior) * 1.0
@@ -83,23 +83,23 @@ class Support:
         """Build continuous supports with a flat prior. Arguments broadcast, and may be traced."""
         lower, upper = _floats(lower, upper)
         rule = "lower and upper must be finite, with lower the smaller."
-        return _continuous(Family.UNIFORM, (upper + lower) / 2, (upper - lower) / 2, rule)
+        return _continuous(SupportKind.UNIFORM, (upper + lower) / 2, (upper - lower) / 2, rule)
 
     @classmethod
     def normal(cls, mean: ArrayLike | list, sd: ArrayLike | list) -> Support:
         """Build supports on the whole line, with a normal prior."""
-        return _continuous(Family.NORMAL, *_floats(mean, sd), _POSITIVE_SD)
+        return _continuous(SupportKind.NORMAL, *_floats(mean, sd), _POSITIVE_SD)
 
     @classmethod
     def laplace(cls, mean: ArrayLike | list, sd: ArrayLike | list) -> Support:
         """Build supports on the whole line, with a Laplace prior."""
-        return _continuous(Family.LAPLACE, *_floats(mean, sd), _POSITIVE_SD)
+        return _continuous(SupportKind.LAPLACE, *_floats(mean, sd), _POSITIVE_SD)
 
     @classmethod
     def exponential(cls, bound: ArrayLike | list, mean: ArrayLike | list) -> Support:
         """Build supports on the half-line from ``bound`` through ``mean``, on either side."""
         bound, mean = _floats(bound, mean)
-        sides = Family.EXPONENTIAL, Family.REFLECTED_EXPONENTIAL
+        sides = SupportKind.EXPONENTIAL, SupportKind.REFLECTED_EXPONENTIAL
         rule = "bound and mean must be finite, and must differ."
         built = _continuous(sides[0], bound, abs(mean - bound), rule)
         family = (sides[0] + (mean < bound) * (sides[1] - sides[0])).astype(bound.dtype)
@@ -111,13 +111,13 @@ class Support:
         return concatenate([one if np.ndim(one.centre) else one.broadcast(1) for one in supports])
 
     @property
-    def families(self) -> tuple[Family, ...]:
+    def families(self) -> tuple[SupportKind, ...]:
         """The kinds of support that may be among these. They are known when code is traced."""
-        return (Family.DISCRETE,) if self.continuous is None else self.continuous.families
+        return (SupportKind.DISCRETE,) if self.continuous is None else self.continuous.families
 
     @property
     def family(self) -> Array | np.ndarray:
-        """The :class:`Family` of each support, as a float."""
+        """The :class:`SupportKind` of each support, as a float."""
         return np.zeros(self.centre.shape) if self.continuous is None else self.continuous.family
 
     @property
@@ -141,6 +141,15 @@ class Support:
             prior=jnp.broadcast_to(self.prior, (*shape, size)),
             continuous=jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), self.continuous),
         )
+
+    def astype(self, dtype: DTypeLike) -> Support:
+        """Return these supports in JAX's arrays of one floating-point type."""
+        cast: Support = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), self)
+        return cast
+
+    def scaled(self, factor: Any) -> Support:
+        """Change the units by a factor of 0 or more. No width is left at 0: the value is exact."""
+        return replace(self, centre=self.centre * factor, half_width=self.half_width * factor)
 
     def __getitem__(self, index: object) -> Support:
         """Select along the leading axes."""
@@ -193,7 +202,7 @@ class Support:
         if self.continuous is None:
             return largest
         uniform = jnp.log(4 / jnp.finfo(largest.dtype).eps) + 2 * jnp.abs(self.continuous.tilt)
-        kinds = [self.family == Family.DISCRETE, self.family == Family.UNIFORM]
+        kinds = [self.family == SupportKind.DISCRETE, self.family == SupportKind.UNIFORM]
         return jnp.select(kinds, [largest, uniform], jnp.inf)
 
     def tilted_masses(self, multiplier: Array) -> list[Array]:
@@ -241,36 +250,38 @@ class Support:
     def _if_discrete(self, by_point: Array) -> Array:
         if self.continuous is None:
             return by_point
-        discrete = self.family[..., None] == Family.DISCRETE
+        discrete = self.family[..., None] == SupportKind.DISCRETE
         return _namespace(by_point, discrete).where(discrete, by_point, np.nan)  # type: ignore[no-any-return]
 
 
 def concatenate(supports: list[Support], axis: int = 0) -> Support:
     """Join arrays of supports along a leading axis, padding them to one size."""
+    xp = _namespace(*jax.tree.leaves(supports))
     size = max(support.nodes.shape[-1] for support in supports)
     closed_form = all(support.closed_form for support in supports)
     families = tuple(sorted({family for support in supports for family in support.families}))
 
     def kinds(one: Support) -> Continuous | None:
-        if families == (Family.DISCRETE,):
+        if families == (SupportKind.DISCRETE,):
             return None
         if one.continuous is None:
-            return Continuous(jnp.zeros_like(one.centre), jnp.zeros_like(one.centre), families)
+            return Continuous(xp.zeros_like(one.centre), xp.zeros_like(one.centre), families)
         return replace(one.continuous, families=families)
 
-    def pad(values: Array) -> Array:
-        filler = jnp.zeros((*values.shape[:-1], size - values.shape[-1]), values.dtype)
-        return jnp.concatenate([values[..., :-1], filler, values[..., -1:]], axis=-1)
+    def pad(values: Array) -> Any:
+        filler = xp.zeros((*values.shape[:-1], size - values.shape[-1]), values.dtype)
+        return xp.concatenate([values[..., :-1], filler, values[..., -1:]], axis=-1)
 
     padded = [
         Support(one.centre, one.half_width, pad(one.nodes), pad(one.prior), closed_form, kinds(one))
         for one in supports
     ]
-    joined: Support = jax.tree.map(lambda *leaves: jnp.concatenate(leaves, axis), *padded)
+    joined: Support = jax.tree.map(lambda *leaves: xp.concatenate(leaves, axis), *padded)
     return joined
 
 
-def _is_traced(*given: Any) -> bool:
+def is_traced(*given: Any) -> bool:
+    """Return whether any part of the values is being transformed by JAX."""
     return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(given))
 
 
@@ -280,13 +291,13 @@ def _namespace(*arrays: Any) -> Any:
 
 
 def _floats(first: Any, second: Any) -> tuple[Any, Any]:
-    xp = jnp if _is_traced(first, second) else np
+    xp = jnp if is_traced(first, second) else np
     first, second = xp.broadcast_arrays(xp.asarray(first) * 1.0, xp.asarray(second) * 1.0)
     return first, second
 
 
-def _continuous(family: Family, centre: Any, half_width: Any, rule: str) -> Support:
-    xp: Any = jnp if _is_traced(centre, half_width) else np
+def _continuous(family: SupportKind, centre: Any, half_width: Any, rule: str) -> Support:
+    xp: Any = jnp if is_traced(centre, half_width) else np
     if xp is np and not (np.isfinite(centre + half_width) & (half_width > 0)).all():
         raise ValueError(f"A support's {rule}")
     ones = xp.ones_like(centre)

@@ -92,8 +92,8 @@ def _doubt(
     if mark is None:
         for first in column.ambiguous()[:1]:
             # Beside 950, 1.234 may well be a thousand; beside 9.500 it is not.
-            mixed = delimiter != "," and matches(text, r"-?\d{1,3}").any()
-            if commas or mixed or delimiter == ";" or text.str.contains(",", regex=False).any():
+            mixed = delimiter != "," and matches(column.bare, r"-?\d{1,3}").any()
+            if commas or mixed or delimiter == ";" or matches(column.bare, ".*,.*").any():
                 problem = f"holds {text[first]}, where the mark may be decimal or group thousands."
                 return first, f"{problem} Set data.decimal to '.' or ','."
         return None

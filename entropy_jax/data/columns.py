@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,11 @@ MISSING = (
 )
 _ALMOST_NUMBER = r"[-+−($€£¥<>~ ]*[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?[-%)$€£¥* ]*"
 _DATE = r"\d{4}(?:[-/mM]\d\d?|[- ]?[qQ][1-4])|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T]\d.*)?"
+# Full-width characters, and the Arabic, Persian and Devanagari digits, with their plain twins.
+PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "٫٬￥\u3000", ". ¥ "
+)
+PLAIN |= {ord(zero) + digit: ord("0") + digit for zero in "٠۰०" for digit in range(10)}
 
 
 def tidy(name: object) -> str:
@@ -24,9 +30,15 @@ def tidy(name: object) -> str:
     return " ".join(unicodedata.normalize("NFC", visible).split())
 
 
+def plain_digits(text: pd.Series) -> pd.Series:
+    """Return text with its digits and signs in ASCII, as 12.5 for １２．５."""
+    return text.str.translate(PLAIN) if text.str.contains("[^ -~]").any() else text
+
+
 def parse_numbers(text: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers in stripped text, and where it holds neither a number nor a gap."""
     plain = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))"
+    text = plain_digits(text)
     valid = matches(text, plain)
     values = np.full(len(text), np.nan)
     # Arrow rounds correctly, which pandas.to_numeric does not.
@@ -40,7 +52,7 @@ def matches(text: pd.Series, pattern: str) -> np.ndarray:
 
 
 class Columns:
-    """A table's columns by name. Only those that are asked for are examined.
+    """A table's columns and named index levels. Only those that are asked for are examined.
 
     A table from a file says in its ``attrs`` what the file is (``source``), why a column cannot be
     trusted (``doubts``), and what may explain a column that is not found (``advice``).
@@ -51,23 +63,30 @@ class Columns:
         self.positions: dict[str, list[int]] = {}
         for position, name in enumerate(frame.columns):
             self.positions.setdefault(tidy(name), []).append(position)
+        numbered = "source" in frame.attrs and frame.index.name in ("line", "row")
+        names = [] if numbered else frame.index.names
+        self.levels = {tidy(name): level for level, name in enumerate(names) if name is not None}
         self._read: dict[str, np.ndarray | pd.Categorical] = {}
+
+    def row(self, position: int) -> str:
+        """Name a row as its user sees it: by line in a file, and by label in a DataFrame."""
+        noun = "line" if self.frame.index.name == "line" else "row"
+        return f"{noun} {self.frame.index[position : position + 1].tolist()[0]}"
 
     def fault(self, position: int | None, problem: str) -> InputError:
         """Return an error that names the table's file and a row as its user sees them."""
-        parts = [self.frame.attrs.get("source")]
-        if position is not None:
-            noun = "line" if self.frame.index.name == "line" else "row"
-            parts.append(f"{noun} {self.frame.index[position : position + 1].tolist()[0]}")
+        parts = [self.frame.attrs.get("source"), position is not None and self.row(position)]
         place = ", ".join(part for part in parts if part)
         return InputError(f"{place}: {problem}" if place else problem)
 
     def series(self, name: str) -> pd.Series:
-        """Return a column as the table holds it."""
+        """Return a column as the table holds it, or else the index level of that name."""
         found = self.positions.get(tidy(name), [])
         source = self.frame.attrs.get("source", "the data")
+        if not found and tidy(name) in self.levels:
+            return self.frame.index.get_level_values(self.levels[tidy(name)]).to_series()
         if not found:
-            advice = suggest(name, filter(None, self.positions))
+            advice = suggest(name, filter(None, self.positions | self.levels))
             advice += self.frame.attrs.get("advice", "")
             raise SettingError((), f"there is no column '{name}' in {source}. {advice}")
         if len(found) > 1:
@@ -82,6 +101,13 @@ class Columns:
             self._read[name] = self._classify(name)
         return self._read[name]
 
+    def expect(self, name: str, words: Iterable[object]) -> None:
+        """Take a column for categories if it holds one of these, though it be "none" or "01"."""
+        if types.is_numeric_dtype(self.series(name)):
+            return
+        if self._text(name).isin([one for one in words if isinstance(one, str)]).any():
+            self._read[name] = pd.Categorical(self._text(name))
+
     def values(self, name: str) -> np.ndarray | pd.Categorical:
         """Return numbers or categories, but refuse text that may not be meant as categories."""
         values = self.labels(name)
@@ -90,7 +116,10 @@ class Columns:
         levels = pd.Series(values.categories, dtype="string[pyarrow]")
         counts = np.bincount(values.codes[values.codes >= 0], minlength=len(levels))
         numeric = matches(levels, _ALMOST_NUMBER)
-        wordy = parse_numbers(levels)[1] & ~numeric
+        words = parse_numbers(levels)[1]
+        wordy = words & ~numeric
+        if not words.any():  # Only expected categories are like this.
+            return values
         if 2 * counts[matches(levels, _DATE)].sum() > counts.sum():
             raise self.fault(None, f"'{name}' holds dates. Use a number, or C({name}) for dummies.")
         if counts[numeric].sum() >= counts[wordy].sum() or numeric.sum() > wordy.sum():

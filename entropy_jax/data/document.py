@@ -44,19 +44,23 @@ class Document:
 
     def explain(self, error: SettingError) -> InputError:
         """Return the error with its file, its line, and the path as the file spells it."""
+        line, path = self.find(error.path)
+        place = f"{self.source}:{line}" if self.lines else self.source
+        return InputError(": ".join(part for part in (place, path, error.problem) if part))
+
+    def find(self, path: errors.Path) -> tuple[int, str]:
+        """Return a setting's line, and its dotted path as the file spells it."""
         written: errors.Path = ()
         missing: list[str | int] = []
-        for index, part in enumerate(error.path):
+        for index, part in enumerate(path):
             if (*written, part) in self.lines:
                 written, missing = (*written, part), []
-            elif part in ("points", "coefficients", "terms") and written == error.path[:index]:
+            elif part in ("points", "coefficients", "terms") and written == path[:index]:
                 continue  # The file used the shorthand that leaves this key out.
             else:
-                missing = list(error.path[index:])
+                missing = list(path[index:])
                 break
-        place = f"{self.source}:{self.lines.get(written, 1)}" if self.lines else self.source
-        parts = [place, dotted((*written, *missing)), error.problem]
-        return InputError(": ".join(part for part in parts if part))
+        return self.lines.get(written, 1), dotted((*written, *missing))
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -97,14 +101,14 @@ def parse_yaml(text: str, source: str) -> tuple[Any, dict[errors.Path, int]]:
     except (YAMLError, RecursionError, AssertionError, ValueError) as error:
         problem = str(error).splitlines()[0]
         raise InputError(f"{source}:1: not YAML: {problem}. Save it as plain text.") from None
-    builder = _Builder(source, yaml)
+    builder = _PlainValues(source, yaml)
     if root is None:
         return None, {}
     builder.measure(root, 0)
     return builder.build(root, ()), builder.lines
 
 
-class _Builder:
+class _PlainValues:
     def __init__(self, source: str, yaml: YAML) -> None:
         self.source, self.yaml = source, yaml
         self.lines: dict[errors.Path, int] = {}

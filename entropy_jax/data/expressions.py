@@ -14,6 +14,7 @@ from formulaic import transforms
 
 from entropy_jax.data.columns import Columns
 from entropy_jax.data.terms import column_name, label
+from entropy_jax.data.timeline import Timeline
 from entropy_jax.specs.errors import SettingError, suggest
 
 _OPERATORS: dict[type, Any] = {
@@ -85,6 +86,14 @@ class Expression:
         """The expression as its user would write it."""
         return label(ast.unparse(self._node))
 
+    def inputs(self) -> list[tuple[str, int]]:
+        """Return the columns that this reads, each with how many rows back."""
+        if self.column is not None:
+            return [(self.column, 0)]
+        found = [one for argument in self.arguments for one in argument.inputs()]
+        earlier = [(name, lag + self.settings.get("periods", 0)) for name, lag in found]
+        return found + earlier if self.function == "diff" else earlier
+
     def _refuse(self, problem: str) -> SettingError:
         return SettingError((), f"{self.name[:80]}: {problem}")
 
@@ -151,9 +160,12 @@ class Expression:
             missing |= argument.missing(columns)
         if self.function not in ("lag", "diff"):
             return missing
-        periods = max(-len(missing), min(self.settings["periods"], len(missing)))
-        earlier = pd.Series(missing).shift(periods, fill_value=True).to_numpy(bool)
+        before = self._before(columns)
+        earlier = missing[before] | (before < 0)
         return np.asarray(earlier | missing if self.function == "diff" else earlier)
+
+    def _before(self, columns: Columns) -> np.ndarray:
+        return Timeline(columns).earlier(self.settings["periods"])
 
     def values(self, columns: Columns, rows: np.ndarray) -> Values:
         """Return the values at the positions ``rows``, of which none is missing."""
@@ -167,7 +179,7 @@ class Expression:
         if self.function == "C":
             return self.arguments[0].labels(columns, rows)
         if self.function == "lag":
-            return self.arguments[0].values(columns, rows - self.settings["periods"])
+            return self.arguments[0].values(columns, self._before(columns)[rows])
         if self.function is None:
             if isinstance(self.constant, str):
                 return pd.Categorical.from_codes(np.zeros(len(rows), int), [self.constant])
@@ -180,7 +192,7 @@ class Expression:
         inputs = [one.numbers(columns, rows) for one in self.arguments]
         with np.errstate(all="ignore"):
             if self.function == "diff":
-                before = self.arguments[0].numbers(columns, rows - self.settings["periods"])
+                before = self.arguments[0].numbers(columns, self._before(columns)[rows])
                 return self._finite(inputs[0] - before, columns, rows)
             if self.function in _FITTED:
                 return self._fitted(inputs[0])

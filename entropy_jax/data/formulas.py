@@ -11,12 +11,12 @@ from formulaic import SimpleFormula
 from formulaic.parser import types
 
 from entropy_jax.data.columns import Columns
+from entropy_jax.data.endogeneity import default_instruments, doubtful_instruments
 from entropy_jax.data.expressions import Expression, Values
 from entropy_jax.data.terms import Term, parse_equation, parse_terms
-from entropy_jax.specs.errors import InputError, Path, SettingError, suggest, within
-from entropy_jax.specs.estimator import EstimatorSpec
+from entropy_jax.specs.errors import Caution, InputError, Path, SettingError, suggest, within
+from entropy_jax.specs.fit import FitSpec
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, unique
-from entropy_jax.specs.registry import imported
 
 MAX_COLUMNS = 100_000
 MAX_CELLS = 10**9
@@ -26,29 +26,26 @@ MAX_CELLS = 10**9
 class Dataset:
     """A model with its data.
 
-    ``values`` is (rows kept, ``model.variables``). ``index`` holds the table's labels of those
-    rows, ``dropped`` counts the others, and ``extras`` holds the ``keep`` columns for those rows.
+    ``values`` is (rows kept, ``model.variables``). ``rows`` holds the positions of those rows in
+    the table and ``index`` their labels, and ``dropped`` counts the others.
     ``regressors(frame)`` returns the right-hand sides' columns for new data, with the same
-    transforms and levels; a row with a missing value is NaN in all of them.
+    transforms and levels; a row with a missing value is NaN in all of them. ``doubts`` are the
+    warnings about its instruments.
     """
 
     model: Model
     values: np.ndarray
     index: pd.Index
     dropped: int
-    extras: dict[str, np.ndarray]
+    rows: np.ndarray
     regressors: Callable[[pd.DataFrame], dict[str, np.ndarray]] = field(repr=False)
+    doubts: tuple[Caution, ...] = field(default=(), kw_only=True)
 
 
-def read(spec: EstimatorSpec, formula: Any, frame: pd.DataFrame, **columns: Any) -> Dataset:
-    """Return the data for an estimator that needs no more than its formulas."""
-    return build(formula, frame, **columns)
-
-
-def dataset_for(spec: EstimatorSpec, formula: Any, frame: pd.DataFrame, **columns: Any) -> Dataset:
-    """Return the data as the estimator's own reader builds them."""
-    dataset: Dataset = imported(type(spec).reader)(spec, formula, frame, **columns)
-    return dataset
+def read(settings: FitSpec, table: pd.DataFrame) -> Dataset:
+    """Return the dataset of an estimator that needs no more than its formulas."""
+    formula = settings.formula or settings.equations or {}
+    return build(formula, table, exogenous=settings.exogenous, keep=settings.row_columns)
 
 
 def build(
@@ -60,13 +57,11 @@ def build(
 ) -> Dataset:
     """Return the data of a formula, or of a system given as ``{equation name: formula}``.
 
-    ``exogenous`` lists every instrument; by default they are the regressors that head no equation.
+    ``exogenous`` lists every instrument; by default, the regressors that move with no response.
     A row is dropped if an equation, an instrument or a ``keep`` column lacks a value in it.
     """
     columns, encoder = Columns(frame), _Encoder()
     available = [name for name in columns.positions if name and name not in keep]
-    if isinstance(formula, Mapping) and not formula:
-        raise SettingError("equations", "give one or more equations.")
     texts: Mapping[Any, str] = formula if isinstance(formula, Mapping) else {None: formula}
     responses = {}
     for key, text in texts.items():
@@ -76,16 +71,17 @@ def build(
         responses[key] = response, path
         encoder.declare([(response,)], path)
         encoder.sides[key] = encoder.declare(terms, path)
+    if exogenous is not None:  # The dot leaves the index out, so its names are not available.
+        exogenous = [f"`{text}`" if text in columns.levels else text for text in exogenous]
     instruments = None if exogenous is None else encoder.instruments(exogenous, available)
 
-    extras = {name: columns.labels(name) for name in keep}
-    rows = complete_rows(encoder.gaps(columns, encoder.factors), extras, columns)
+    rows = complete_rows(encoder.gaps(columns, encoder.factors), keep, columns)
     data: dict[str, np.ndarray] = {}
-    equations, spans = [], dict[Term, list[str]]()
+    equations, spans, inputs = [], dict[Term, list[str]](), dict[str, list[tuple[str, int]]]()
     for key, (response, path) in responses.items():
         left = encoder.factors[response]
         with within(*path):
-            data[left.name] = left.numbers(columns, rows)
+            data[left.name], inputs[left.name] = left.numbers(columns, rows), left.inputs()
         encoded = encoder.encode(encoder.sides[key], columns, rows)
         names = tuple(name for block in encoded.values() for name in block)
         equations.append(Equation(left.name if key is None else str(key), left.name, names))
@@ -103,18 +99,24 @@ def build(
                 if term not in spans:
                     data |= block
                     listed += block
+                    spans[term] = list(block)
         for name in heads.intersection(listed):
             problem = f"'{name}' heads an equation, so it cannot be exogenous."
             raise SettingError("exogenous", f"{problem} List the instruments without it.")
-    model = Model.system(list(data), equations, None if listed is None else unique(listed))
-    kept = {name: np.asarray(values[rows]) for name, values in extras.items()}
+    for term, spanned in spans.items():
+        used = [one for text in term for one in encoder.factors[text].inputs()]
+        inputs |= dict.fromkeys(spanned, used)
+    chosen = default_instruments(equations, inputs) if listed is None else listed
+    model = Model.system(list(data), equations, unique(chosen))
     values = np.stack(list(data.values()), axis=1, dtype=float)
-    return Dataset(model, values, frame.index[rows], len(frame) - len(rows), kept, encoder.new_data)
+    doubts = tuple(doubtful_instruments(model, inputs, listed is not None))
+    dropped = len(frame) - len(rows)
+    return Dataset(model, values, frame.index[rows], dropped, rows, encoder.new_data, doubts=doubts)
 
 
-def complete_rows(gaps: dict[str, np.ndarray], extras: Mapping, columns: Columns) -> np.ndarray:
-    """Return the positions of the rows that have every value."""
-    gaps = gaps | {name: pd.isna(values) for name, values in extras.items()}
+def complete_rows(gaps: dict[str, np.ndarray], keep: Sequence[str], columns: Columns) -> np.ndarray:
+    """Return the positions of the rows that have no gap, and a value in every ``keep`` column."""
+    gaps = gaps | {name: pd.isna(columns.labels(name)) for name in keep}
     rows = np.flatnonzero(~np.any(list(gaps.values()), axis=0))
     if not len(columns.frame):
         raise columns.fault(None, "the table has no rows. Add the data.")
@@ -148,7 +150,7 @@ class _Encoder:
     def instruments(self, exogenous: Sequence[str], available: Sequence[str]) -> list[Term]:
         """Return the instruments' terms, after the constant if an equation has one."""
         terms: list[Term] = [()] if any(() in side for side in self.sides.values()) else []
-        for index, text in enumerate([exogenous] if isinstance(exogenous, str) else exogenous):
+        for index, text in enumerate(exogenous):
             with within("exogenous", index):
                 parsed = [] if text == INTERCEPT else parse_terms(text, available)
             terms += self.declare(parsed, ("exogenous", index))
@@ -205,6 +207,12 @@ class _Encoder:
         """Return the right-hand sides' columns for other rows."""
         columns = Columns(frame)
         used = unique(text for side in self.sides.values() for term in side for text in term)
+        for text in used:
+            factor = self.factors[text]
+            name = (factor.arguments[0] if factor.function == "C" else factor).column
+            if name and (levels := self.levels.get(text)):
+                with within(*self.paths[text]):
+                    columns.expect(name, levels)
         gaps = [np.zeros(len(frame), bool), *self.gaps(columns, used).values()]
         rows = np.flatnonzero(~np.any(gaps, axis=0))
         data = {}

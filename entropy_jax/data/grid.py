@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from entropy_jax.data.cells import typed_columns
-from entropy_jax.data.columns import MISSING, tidy
+from entropy_jax.data.columns import MISSING, PLAIN, tidy
 from entropy_jax.specs.data_file import DataFile
 from entropy_jax.specs.errors import InputError
 
@@ -28,7 +28,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average)\b", re.IG
 
 def is_number(cell: str) -> bool:
     """Return whether a cell looks like a number under some convention."""
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell if cell.isascii() else cell.translate(PLAIN)))
 
 
 def _is_word(cell: str) -> bool:

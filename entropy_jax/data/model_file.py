@@ -1,18 +1,12 @@
-"""Load and check a model file and its data, without fitting it."""
+"""Load a model file and its table."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from entropy_jax.data.columns import Columns
 from entropy_jax.data.document import Document
-from entropy_jax.data.formulas import Dataset, dataset_for
 from entropy_jax.data.tables import read_table
-from entropy_jax.specs.design import Population
-from entropy_jax.specs.errors import InputError, SettingError, within
+from entropy_jax.specs.errors import InputError, SettingError
 from entropy_jax.specs.fit import FitSpec
 
 
@@ -25,61 +19,35 @@ class ModelFile:
             source = document.source
             raise InputError(f"{source}: this is a study, not a model. Use entropy-jax run.")
         with document.located():
-            self.spec = FitSpec.parse(document.value)
-            self.frame: pd.DataFrame = read_table(data or self._data_path(), self.spec.data)
-
-    def arguments(self) -> dict[str, Any]:
-        """Return the keywords of ``entropy_jax.fit``."""
-        spec, block = self.spec, self.document.value["estimator"]
-        shared = spec.model_dump(include={"exogenous", "weights", "cov_type", "clusters", "lags"})
-        settings = {"kind": block} if isinstance(block, str) else block
-        model = {"formula": spec.formulas}
-        if spec.inputs is not None:
-            model = spec.model_dump(include={"inputs", "output", "cost"})
-        return {"data": self.frame} | model | shared | dict(settings)
-
-    def check(self) -> Dataset:
-        """Build the data and the estimator's arguments, and raise the first fault in either."""
-        spec, columns = self.spec, Columns(self.frame)
-        with self.located():
-            if spec.weights:
-                with within("weights"):
-                    columns.numbers(spec.weights)
-            if spec.clusters:
-                with within("clusters"):
-                    columns.series(spec.clusters)
-            keep = [name for name in (spec.weights, spec.clusters) if name]
-            dataset = dataset_for(
-                spec.estimator, spec.formulas, self.frame, exogenous=spec.exogenous, keep=keep
-            )
-            model = spec.estimator.model(dataset.model)
-            spec.estimator.arguments(model, Population(model, len(dataset.values)))
-        return dataset
+            self.settings = FitSpec.parse(document.value)
+            for name in ("equations", "exogenous"):
+                if getattr(self.settings.estimator, name) is not None:
+                    problem = "in a model file this stands beside estimator."
+                    raise SettingError(("estimator", name), f"{problem} Move it to the top level.")
+            self.table = read_table(data or self._data_path(), self.settings.data)
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Give a fit's setting errors their place in the file, where the estimator has a block."""
+        """Give a fit's setting errors their place in the file."""
         try:
             yield
         except SettingError as error:
-            if error.path and error.path[0] not in FitSpec.model_fields:
-                error = SettingError(("estimator", *error.path), error.problem)
-            raise self.document.explain(error) from None
+            raise self.explain(error) from None
+
+    def explain(self, error: SettingError) -> InputError:
+        """Return an error or a caution with its place, where the estimator has a block."""
+        if error.path and error.path[0] not in FitSpec.model_fields:
+            error = SettingError(("estimator", *error.path), error.problem)
+        return self.document.explain(error)
 
     def _data_path(self) -> Path:
-        name = self.spec.data.file
+        name = self.settings.data.file
         if name is None:
             raise SettingError("data", "no data file is named. Add its path, or pass --data.")
         for spelling in (name, name.replace("\\", "/")):
             path = self.document.folder / spelling
-            if _exists(path):
-                return path
+            with suppress(OSError):  # As for a name that is too long.
+                if path.exists():
+                    return path
         where = "Paths start at the model file's folder."
         raise SettingError("data", f"there is no file {self.document.folder / name}. {where}")
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False

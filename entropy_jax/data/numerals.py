@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from entropy_jax.data.columns import matches
+from entropy_jax.data.columns import matches, plain_digits
 
 _SPACES = "[ \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'’]"
 _CURRENCY = "[$€£¥₹]"
@@ -29,7 +29,8 @@ class Numerals:
 
     def __init__(self, text: pd.Series) -> None:
         self.text = text
-        bare = text.str.replace("^[−–]", "-", regex=True).str.replace(_SPACES, " ", regex=True)
+        bare = plain_digits(text).str.replace("^[−–]", "-", regex=True)
+        bare = bare.str.replace(_SPACES, " ", regex=True)
         bare = bare.str.replace(f"^([-+]?){_CURRENCY} ?| ?{_CURRENCY}$", r"\1", regex=True)
         bare = bare.str.replace("^([0-9.,]+)-$", r"-\1", regex=True)
         percent = matches(bare, ".*[0-9] ?%")

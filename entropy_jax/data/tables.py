@@ -1,14 +1,18 @@
 """Read a user's data file, whatever saved it."""
 
 import io
+import os
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from entropy_jax.data import delimited
-from entropy_jax.data.columns import tidy
+from entropy_jax.data.columns import Columns, tidy
 from entropy_jax.data.grid import Grid
 from entropy_jax.data.text import read_bytes
 from entropy_jax.specs.data_file import DataFile
@@ -30,6 +34,44 @@ _ONLY_FOR = {
     "delimiter": ("text",),
     "encoding": ("text",),
 }
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """Return a DataFrame, a mapping of columns or the table in a file as a DataFrame."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, str | os.PathLike):
+        return read_table(Path(data))
+    if not isinstance(data, Mapping):
+        wanted = "a DataFrame, a mapping of columns or a file's path"
+        advice = " Pass the table as data=." * (data is None)
+        raise InputError(f"data: expected {wanted}, but found {type(data).__name__}.{advice}")
+    columns = {
+        name: np.asarray(one) if hasattr(one, "__dlpack__") else one for name, one in data.items()
+    }
+    try:
+        return pd.DataFrame(columns)
+    except ValueError:
+        raise InputError("data: give each column as one array, all of the same length.") from None
+
+
+def as_rows(data: Any, index: pd.Index) -> pd.DataFrame:
+    """Return new rows as a table. One row may be a Series or a mapping of single values.
+
+    A row taken from a DataFrame keeps its label, but the names are those of the fitted ``index``.
+    """
+    if isinstance(data, Mapping) and not any(map(is_list_like, data.values())):
+        return as_table({name: np.atleast_1d(value) for name, value in data.items()})
+    if not isinstance(data, pd.Series):
+        return as_table(data)
+    if data.index.inferred_type != "string":
+        return data.to_frame()
+    row = data.to_frame().T.infer_objects()
+    # Beside years, 0 is the row's number in a table that has no such index.
+    counted = row.index.dtype.kind == index.dtype.kind == "i" and row.index[0] < index.min()
+    if data.name is None or counted or row.index.nlevels != index.nlevels:
+        return row
+    return row if index.name in ("line", "row") else row.rename_axis(index.names)
 
 
 def read_table(
@@ -92,3 +134,13 @@ def _typed(content: bytes, kind: str, source: str, options: DataFile) -> pd.Data
         frame = frame[~np.isin(frame.index, options.skip)]
     frame.attrs = {"source": source}
     return frame
+
+
+def read_regressors(path: Path, names: Sequence[str]) -> dict[str, list[float]]:
+    """Return the named columns, which must hold a number in every row."""
+    columns = Columns(read_table(path))
+    found = {name: columns.numbers(name) for name in names}
+    for name, values in found.items():
+        for first in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise columns.fault(first, f"'{name}' has no number. Fill it, or remove the row.")
+    return {name: values.tolist() for name, values in found.items()}

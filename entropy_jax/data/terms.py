@@ -1,19 +1,23 @@
 """Parse a formula into terms, with formulaic. Nothing is evaluated here."""
 
 import keyword
-import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from functools import partial, reduce
+from itertools import product
+from operator import mul
 from typing import Any
 
 from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import Token
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.types import Operator, OrderedSet, Token
 
 from entropy_jax.data.columns import tidy
 from entropy_jax.specs.errors import SettingError
 
 MAX_TERMS = 100_000
+_MAX_PAIRS = 10**7
+_TOO_MANY = f"this expands to over {MAX_TERMS:,} terms. Cross fewer."
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|(?<![\w.])[^\W\d][\w.]*|\^""")
 _ALIAS = re.compile(r"_u([0-9a-f]+)_")
 _SYNTAX = {"and", "or", "not", "in", "True", "False"}
@@ -79,10 +83,10 @@ def _parse(formula: str, columns: Sequence[str]) -> Any:
     if not isinstance(formula, str):
         raise SettingError((), f"expected a formula as text, but found {formula!r:.60}.")
     text = _PIECE.sub(_disguise, tidy(formula).replace("\N{MINUS SIGN}", "-"))
-    parser = DefaultFormulaParser()
+    parser = DefaultFormulaParser(operator_resolver=_Operators())
     context = {"__formulaic_variables_available__": [alias(name) for name in columns]}
     try:
-        _check_size(parser.get_ast(text, context=dict(context)), len(columns))
+        _check_operators(parser.get_ast(text, context=dict(context)))
         return parser.get_terms(text, context=context)
     except SettingError:
         raise
@@ -103,18 +107,12 @@ def _disguise(found: re.Match[str]) -> str:
     return alias(tidy(piece.strip("`")))
 
 
-def _check_size(root: Any, columns: int) -> None:
-    """Refuse a formula that expands too far before expanding it, and misleading operators."""
-    nodes = [root] if root is not None else []
+def _check_operators(root: Any) -> None:
+    """Refuse the operators that mean something else in other programs."""
+    nodes = [root]
     for node in nodes:  # A long sum is too deep for recursion.
         nodes += getattr(node, "args", ())
-    sizes: dict[int, float] = {}
-    for node in reversed(nodes):
-        if isinstance(node, Token):
-            sizes[id(node)] = 1
-            continue
-        symbol, parts = node.operator.symbol, [sizes[id(one)] for one in node.args]
-        size = columns if symbol == "." else sum(parts)
+        symbol = node.operator.symbol if hasattr(node, "operator") else None
         if symbol == "|":
             raise SettingError((), "a formula has no | part. List instruments under exogenous.")
         if symbol == "**":
@@ -122,16 +120,55 @@ def _check_size(root: Any, columns: int) -> None:
             if isinstance(base, Token):
                 power = f"{label(base.token)}**{getattr(power, 'token', 2)}"
                 raise SettingError((), f"** crosses terms here. For a power, write I({power}).")
-            order = str(getattr(power, "token", ""))
-            size = parts[0] ** int(order) if re.fullmatch("[1-9]", order) else math.inf
-        elif symbol in ("*", ":", "/", "in"):
-            size = math.prod(parts) + (symbol != ":") * size
-        if size > MAX_TERMS:
-            raise SettingError((), f"this expands to over {MAX_TERMS:,} terms. Cross fewer.")
-        sizes[id(node)] = size
+            if not re.fullmatch("[1-9][0-9]*", getattr(power, "token", "")):
+                raise SettingError((), "** crosses terms, so a whole number from 1 must follow it.")
 
 
-def _terms(parsed: Iterable[Any]) -> list[Term]:
+class _Operators(DefaultOperatorResolver):
+    """formulaic's operators, with products that count their distinct terms as they go."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        own: dict[str, Any] = {":": _cross, "*": partial(_cross, both=True), "**": _power}
+        return [
+            Operator(
+                one.symbol,
+                arity=2,
+                precedence=one.precedence,
+                associativity=one.associativity,
+                to_terms=own[one.symbol],
+            )
+            if one.symbol in own
+            else one
+            for one in super().operators
+        ]
+
+
+def _cross(left: Any, right: Any, *, both: bool = False) -> Any:
+    """Return each distinct product of two terms, after ``both`` sides' own terms if asked."""
+    if len(left) * len(right) > _MAX_PAIRS:
+        raise SettingError((), _TOO_MANY)
+    sides = [{frozenset(f.expr for f in one.factors): one for one in s} for s in (left, right)]
+    found: dict[frozenset[str], Any] = {}
+    for key, term in [*sides[0].items(), *sides[1].items()] if both else ():
+        found.setdefault(key, [term])
+    for these, those in product(*sides):
+        found.setdefault(these | those, [sides[0][these], sides[1][those]])
+        if len(found) > MAX_TERMS:
+            raise SettingError((), _TOO_MANY)
+    return OrderedSet(reduce(mul, terms) for terms in found.values())
+
+
+def _power(base: Any, power: Any) -> Any:
+    terms = base
+    for _ in range(min(int(str(*power)), len(base)) - 1):
+        terms = _cross(terms, base)
+    return terms
+
+
+def _terms(parsed: Collection[Any]) -> list[Term]:
+    if len(parsed) > MAX_TERMS:
+        raise SettingError((), _TOO_MANY)
     terms = []
     for term in parsed:
         for factor in term.factors:

@@ -1,1 +1,1 @@
-"""A random key in; one simulated sample and its true parameters out."""
+"""What the families share in going from a random key to a sample."""

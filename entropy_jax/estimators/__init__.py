@@ -1,1 +1,1 @@
-"""Arrays in; estimates, covariance and status out. One file per family."""
+"""What the families share in going from arrays to an estimate, a covariance and a status."""

@@ -5,7 +5,7 @@ from jax import Array
 
 from entropy_jax.core.constrained import free_inverse
 from entropy_jax.core.linalg import checked_inverse, small_product
-from entropy_jax.estimators.layout import Grid
+from entropy_jax.estimators.layout import TermGrid
 
 
 def information(jacobian: Array, weights: Array) -> Array:
@@ -52,7 +52,9 @@ def score_covariance(scores: Array, weights: Array) -> Array:
     return (scores * weights) @ scores.T / weights.sum()
 
 
-def equationwise(grid: Grid, loadings: Array, gram: Array, scores: Array, weights: Array) -> Array:
+def equationwise(
+    grid: TermGrid, loadings: Array, gram: Array, scores: Array, weights: Array
+) -> Array:
     """Return the covariance of equations that are each like a regression of its scores.
 
     Equation g has the regressors ``loadings[g] @ X``, where ``gram`` is X·Xᵀ. The block of g and h

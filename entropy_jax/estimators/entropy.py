@@ -10,7 +10,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from entropy_jax.core import concentrated, constrained, feasibility, newton
-from entropy_jax.core.concentrated import Dense, Problem, Residuals, with_wall
+from entropy_jax.core.concentrated import Dense, Problem, Residuals, Solver, with_wall
+from entropy_jax.core.conditioning import conditioned
 from entropy_jax.core.conjugate import continued
 from entropy_jax.core.dual import dual_solver
 from entropy_jax.core.lbfgs import lbfgs_solver
@@ -20,6 +21,7 @@ from entropy_jax.core.status import Flag, Status
 from entropy_jax.core.support import Support
 from entropy_jax.estimators import covariance
 from entropy_jax.estimators.result import Details, Entropy, Estimate, conclude
+from entropy_jax.estimators.widening import MARGIN
 from entropy_jax.specs.expressions import Relation
 
 _SOLVERS = {
@@ -28,6 +30,7 @@ _SOLVERS = {
     "jaxopt-lbfgs": lbfgs_solver,
 }
 _MAX_DOUBLINGS = 30
+_DOMINANT_SHARE = 0.2  # Here the standard errors are typically a quarter too small.
 _Extra = TypeVar("_Extra")
 
 
@@ -38,6 +41,10 @@ class Options(TypedDict, total=False):
     ``row_weights`` count each row, and a zero masks it. ``infeasible="widen"`` doubles the error
     support until a solution exists. ``solver="dual"`` is for residuals that are linear in the
     parameters, and a weight strictly between 0 and 1.
+
+    A fit to data sets the last two by itself. ``clear`` makes ``widen`` go on until no error is
+    near an edge. ``conditioned`` takes slower steps that keep their digits when columns are nearly
+    collinear.
     """
 
     weight: ArrayLike
@@ -45,6 +52,8 @@ class Options(TypedDict, total=False):
     solver: Literal["newton", "dual", "jaxopt-lbfgs"]
     infeasible: Literal["fail", "widen"]
     max_iterations: int | Array
+    clear: bool
+    conditioned: bool
 
 
 class RestrictedOptions(Options, total=False):
@@ -53,7 +62,7 @@ class RestrictedOptions(Options, total=False):
     restrictions: Sequence[Relation]
 
 
-class Binding(NamedTuple):
+class BindingRestrictions(NamedTuple):
     """How restrictions bear on a solution; see :func:`~.covariance.linearised` for the last two."""
 
     multipliers: Array
@@ -79,7 +88,7 @@ class Solved(NamedTuple):
     stiffness: Array
     curvatures: Array
     entropy: Entropy
-    binding: Binding | None = None
+    binding: BindingRestrictions | None = None
 
     def influence(self, residuals: Residuals, rows: Array) -> Array:
         """Return each row's contribution to the estimate, shape ``(n, parameters)``."""
@@ -117,9 +126,6 @@ class Solved(NamedTuple):
 
 def get_weight(options: Options, like: Array) -> Array:
     """Return the ``weight`` option as an array of the data's type."""
-    known = list(RestrictedOptions.__annotations__)
-    if unknown := set(options) - set(known):
-        raise TypeError(f"Unknown options {sorted(unknown)}; use {known}.")
     weight = jnp.asarray(options.get("weight", 0.5), like.dtype)
     return jnp.where((weight >= 0) & (weight <= 1), weight, jnp.nan)
 
@@ -137,26 +143,33 @@ def pose(
     ``leverage`` is each parameter's sum of squared regressors in units of its error's half-width.
     It sizes the tie-break at a weight of zero, so that this stays negligible beside the data.
     """
-    pull = leverage * supports.half_width**2
-    weakest = jnp.minimum(jnp.where(pull > 0, pull, jnp.inf).min(), 1e4)
+    curvature = leverage * supports.half_width**2
+    weakest = jnp.minimum(jnp.where(curvature > 0, curvature, jnp.inf).min(), 1e4)
     tie_break = lax.stop_gradient(jnp.finfo(rows.dtype).eps ** 0.6 * weakest)
     on_coefficients, on_errors = concentrated.split_weight(get_weight(options, rows), tie_break)
     return Problem(residuals, supports, on_coefficients, error_support[:, None], on_errors, rows)
 
 
-def solve(problem: Problem, start: Array, options: Options, observations: int) -> Solved:
+def solve(
+    problem: Problem,
+    start: Array,
+    options: Options,
+    observations: int,
+    search: Callable[[Solver], Solver] = lambda solver: solver,
+) -> Solved:
     """Solve, and judge the solution.
 
     Residuals after the first ``observations`` of each equation stand for implied coefficients.
+    ``search`` may give the solver further starts, unless there are restrictions.
     """
-    solved = _solve(problem, start, options, observations)
+    solved = _solve(problem, start, options, observations, search)
     if options.get("solver") != "dual":
         return solved
     # The dual leaves a saturated coefficient exactly on its edge, where φ′ has lost its digits.
     errors = solved.entropy.error_support.half_width[:, None]
     slopes = problem.row_weights * problem.error_weight * solved.entropy.error_multipliers / errors
-    pull = jax.vjp(problem.residuals, solved.params)[1](slopes)[0]
-    balancing = -problem.supports.half_width * pull / problem.coefficient_weight
+    gradient = jax.vjp(problem.residuals, solved.params)[1](slopes)[0]
+    balancing = -problem.supports.half_width * gradient / problem.coefficient_weight
     return solved._replace(entropy=solved.entropy._replace(multipliers=balancing))
 
 
@@ -179,17 +192,25 @@ def until_feasible(
     return lax.while_loop(infeasible, retry, (untried, extra, half))
 
 
-def _solve(problem: Problem, start: Array, options: Options, observations: int) -> Solved:
+def _solve(
+    problem: Problem,
+    start: Array,
+    options: Options,
+    observations: int,
+    search: Callable[[Solver], Solver],
+) -> Solved:
     solver, weight = options.get("solver", "newton"), get_weight(options, start)
     limit = jnp.asarray(options.get("max_iterations", newton.MAX_ITERATIONS))
     relations = cast(RestrictedOptions, options).get("restrictions", ())
     if relations and solver != "newton":
         raise ValueError(f"Restrictions need solver='newton', not '{solver}'.")
+    if options.get("conditioned") and solver == "newton":
+        problem = conditioned(problem, start)
     is_error = jnp.arange(problem.row_weights.shape[-1]) < observations
 
     def run(posed: Problem) -> tuple[Solution, Array]:
         if not relations:
-            solution = concentrated.solve(posed, start, limit, _SOLVERS[solver])
+            solution = concentrated.solve(posed, start, limit, search(_SOLVERS[solver]))
             return feasibility.reviewed(posed, None, start, solution), start[:0]
         point = posed.supports.clip(posed.supports.standardise(start))
         restrictions = Restrictions.of(relations)
@@ -201,16 +222,27 @@ def _solve(problem: Problem, start: Array, options: Options, observations: int) 
         wider = replace(errors, half_width=errors.half_width * jnp.where(is_error, factor, 1))
         return problem._replace(error_support=wider)
 
+    def attempt(factor: Array) -> tuple[Solution, Array]:
+        posed = widened(factor)
+        solution, multipliers = run(posed)
+        if options.get("clear"):
+            support = posed.error_support
+            errors = support.standardise(posed.residuals(posed.supports.restore(solution.point)))
+            near = (MARGIN * support.reach(errors) > 1) & is_error & (posed.row_weights > 0)
+            # Doubling leaves a one-sided support's bound where it is.
+            near &= (factor > 1) & all(one.is_bounded for one in support.families)
+            status = jnp.where(near.any(), jnp.int32(Status.INFEASIBLE), solution.status)
+            solution = solution._replace(status=status)
+        return solution, multipliers
+
     if options.get("infeasible", "fail") == "fail":
         solution, multipliers = run(problem)
         solved = _judge(problem, solution, weight, observations)
     else:
         unpriced = jnp.zeros(len(relations), start.dtype)
-        solution, multipliers, factor = until_feasible(
-            lambda factor: run(widened(factor)), start, unpriced
-        )
+        solution, multipliers, factor = until_feasible(attempt, start, unpriced)
         solved = _judge(widened(factor), solution, weight, observations)
-        solved = solved._replace(flags=solved.flags | _flag(factor > 1, Flag.WIDENED))
+        solved = solved._replace(flags=solved.flags | flag_if(factor > 1, Flag.WIDENED))
     if not relations:
         return solved
     normals = constrained.normals(Restrictions.of(relations), solved.params, multipliers)
@@ -218,26 +250,27 @@ def _solve(problem: Problem, start: Array, options: Options, observations: int) 
     rows = problem.row_weights[:observations]
     spread = covariance.linearised(jacobian, solved.scores, solved.stiffness, rows, normals)
     prices = multipliers * jnp.maximum(weight, 1 - weight)
-    return solved._replace(binding=Binding(prices, normals, *spread))
+    return solved._replace(binding=BindingRestrictions(prices, normals, *spread))
 
 
 def _judge(problem: Problem, solution: Solution, weight: Array, observations: int) -> Solved:
-    limits = newton.tolerances(weight.dtype)
-    edge = 1 - limits.edge**0.6
     point, margin = solution.point, solution.margin
     supports, support = problem.supports, problem.error_support
     params = supports.restore(point)
     standard = support.standardise(problem.residuals(params))
     _, multiplier, curvature = continued(support, standard, margin)
     rows = problem.row_weights[:observations]
-    touching = (support.reach(standard) > edge) & (problem.row_weights > 0)
+    touching = on_edge(support, standard) & (problem.row_weights > 0)
     error_at_edge = touching[:, :observations].any()
-    at_edge = (supports.reach(point) > edge).any() | touching[:, observations:].any()
+    at_edge = on_edge(supports, point).any() | touching[:, observations:].any()
 
     width = support.half_width[:, 0]
     mean_curvature = curvature[:, :observations] @ rows / rows.sum()
     # One error at its edge sends ξ to infinity, and the formula's standard errors to zero.
     unit = jnp.where(error_at_edge, jnp.nan, width / mean_curvature)
+    curvatures = curvature[:, :observations] / mean_curvature[:, None]
+    dominated = _dominated(support[:, :1], curvatures, rows) & ~error_at_edge
+    flags = flag_if(at_edge, Flag.AT_EDGE) | flag_if(error_at_edge, Flag.ERROR_AT_EDGE)
     inside = params + lax.stop_gradient(supports.restore(supports.clip(point)) - params)
     stiffness = mean_curvature / width**2
     tilts = continued(supports, point, margin).multiplier
@@ -246,12 +279,12 @@ def _judge(problem: Problem, solution: Solution, weight: Array, observations: in
     return Solved(
         params=inside,
         status=solution.status,
-        flags=_flag(at_edge, Flag.AT_EDGE) | _flag(error_at_edge, Flag.ERROR_AT_EDGE),
+        flags=flags | flag_if(dominated, Flag.DOMINANT_ROWS),
         iterations=solution.iterations,
         objective=solution.value * jnp.maximum(weight, 1 - weight),
         scores=multiplier[:, :observations] * unit[:, None],
         stiffness=stiffness,
-        curvatures=curvature[:, :observations] / mean_curvature[:, None],
+        curvatures=curvatures,
         entropy=Entropy(
             supports,
             support[:, 0],
@@ -263,5 +296,22 @@ def _judge(problem: Problem, solution: Solution, weight: Array, observations: in
     )
 
 
-def _flag(raised: Array, flag: Flag) -> Array:
+def _dominated(support: Support, curvatures: Array, rows: Array) -> Array:
+    """Return whether a few rows carry some equation, given each row's φ″ over their mean ξ.
+
+    The standard errors are proportional to 1/ξ, and φ″ has no bound near an edge. So the measure is
+    the share of ξ that comes from what rows have beyond twice the mean, whatever their number.
+    """
+    excess = jnp.maximum(curvatures - 2, 0) @ rows > _DOMINANT_SHARE * rows.sum()
+    # Without an edge φ″ is bounded, and is uneven only because outliers count for less.
+    return (excess & (support.reach(jnp.array([-1.0, 1.0], rows.dtype)).max(axis=-1) > 0)).any()
+
+
+def on_edge(support: Support, standard: Array) -> Array:
+    """Return which standardised values are close enough to an edge to flag the fit."""
+    return support.reach(standard) > 1 - newton.tolerances(standard.dtype).edge ** 0.6
+
+
+def flag_if(raised: Array, flag: Flag) -> Array:
+    """Return the flag where it is raised, and else zero."""
     return jnp.where(raised, jnp.int32(flag), jnp.int32(0))

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from entropy_jax.specs.model import Equation, Model
 
 
-class Columns(NamedTuple):
+class Observations(NamedTuple):
     """The data with one variable per row of ``values``; masked observations are zero."""
 
     values: Array  # (variables, n)
@@ -35,7 +35,7 @@ class Columns(NamedTuple):
         return self.take(model, [equation.response for equation in equations])
 
 
-def prepare(data: ArrayLike, model: Model, row_weights: ArrayLike | None) -> Columns:
+def prepare(data: ArrayLike, model: Model, row_weights: ArrayLike | None) -> Observations:
     """Check the shape of ``data`` ``(n, variables)`` and apply the mask."""
     table = jnp.asarray(data)
     table = table.astype(jnp.result_type(table.dtype, float))
@@ -50,7 +50,7 @@ def prepare(data: ArrayLike, model: Model, row_weights: ArrayLike | None) -> Col
         weights = weights * jnp.asarray(row_weights, table.dtype)
         table = jnp.where(weights[:, None] > 0, table, 0)
     finite = jnp.isfinite(table.sum() + weights.sum()) & (weights >= 0).all()
-    return Columns(table.T, weights, finite)
+    return Observations(table.T, weights, finite)
 
 
 @functools.cache
@@ -58,7 +58,7 @@ def _warn_about_precision() -> None:
     warnings.warn(
         "entropy-jax is computing in float32, which gives about four correct digits. "
         'For full accuracy call jax.config.update("jax_enable_x64", True).',
-        stacklevel=4,
+        stacklevel=5,
     )
 
 
@@ -72,7 +72,7 @@ def take(array: Array, positions: Sequence[int] | np.ndarray) -> Array:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TermGrid:
     """Equations of different lengths on one ``(equations, longest)`` grid, padded with zeros."""
 
     equations: tuple[Equation, ...]

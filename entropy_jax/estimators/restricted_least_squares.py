@@ -13,14 +13,14 @@ from entropy_jax.core.linalg import solve_definite
 from entropy_jax.core.newton import Quadratic
 from entropy_jax.core.relations import Restrictions
 from entropy_jax.core.status import Status
-from entropy_jax.estimators.layout import Grid, take
+from entropy_jax.estimators.layout import TermGrid, take
 
 _RIDGE = 1e-4
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Squares(constrained.Programme):
+class _Squares(constrained.Criterion):
     """A sum of squares, in parameters that are scaled by their columns' lengths.
 
     It is computed from the move in each equation's orthonormal basis, which keeps its digits.
@@ -62,7 +62,7 @@ class Restricted(NamedTuple):
 
 
 def solve(
-    grid: Grid,
+    grid: TermGrid,
     terms: Array,
     responses: Array,
     basis: Basis,
@@ -92,7 +92,7 @@ def solve(
     )
     # A slight ridge keeps the start away from the huge, offsetting estimates of collinear columns.
     origin = jnp.zeros_like(unit)
-    _, gradient, hessian, _, _ = squares.quadratic(origin, jnp.zeros_like(total))
+    _, gradient, hessian, *_ = squares.quadratic(origin, jnp.zeros_like(total))
     ridged = hessian + _RIDGE * jnp.eye(grid.size, dtype=hessian.dtype)
     start = -solve_definite(ridged, gradient[:, None])[:, 0]
     limit = jnp.int32(newton.MAX_ITERATIONS)

@@ -16,7 +16,7 @@ class Entropy(NamedTuple):
 
     The multipliers are standardised, as ``Support.probabilities`` takes them. ``errors`` are in
     the data's units. An infeasible fit keeps those of the coefficients, all within their supports,
-    that came closest to a solution.
+    that came closest to a solution. Where the errors belong to moments, no row has one: n is 0.
     """
 
     supports: Support  # (parameters,)
@@ -25,6 +25,7 @@ class Entropy(NamedTuple):
     multipliers: Array  # (parameters,)
     error_multipliers: Array  # (equations, n)
     stiffness: Array  # (equations,): ξ, the mean of φ″ in the data's units
+    implied_supports: Support | None = None  # Of a reduced form whose entropy counts too.
 
 
 class Derived(NamedTuple):

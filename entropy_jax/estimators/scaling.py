@@ -1,17 +1,20 @@
 """Supports whose width depends on the sample, such as the three-sigma rule."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from entropy_jax.core.least_squares import least_squares
-from entropy_jax.core.support import Support
+from entropy_jax.core.continuous import Continuous
+from entropy_jax.core.least_squares import Basis, least_squares
+from entropy_jax.core.support import Support, concatenate
 from entropy_jax.estimators.layout import take
+from entropy_jax.estimators.widening import at_least, room_for_coefficients, room_for_errors
+from entropy_jax.specs.supports import SupportSpec
 
 
 class ScaledSupport(NamedTuple):
@@ -20,16 +23,43 @@ class ScaledSupport(NamedTuple):
     ``response`` multiplies the sd of the left-hand side (divisor n - 1), and ``residual`` that of
     the least-squares residuals (divisor n - rank). ``coefficient`` multiplies the
     :func:`coefficient_scales`; settings that give no supports take five of those. An unbounded
-    support's half-width is its prior's standard deviation.
+    support's half-width is its prior's standard deviation. ``auto`` is 1 for a support that widens
+    where the data need more room, or its stretch if it has one.
     """
 
     support: Support
     response: Array | float | None = None
     residual: Array | float | None = None
     coefficient: Array | float | None = None
+    auto: Array | float | None = None
 
 
 SupportLike = Support | ScaledSupport
+
+
+def from_settings(settings: Sequence[SupportSpec]) -> ScaledSupport:
+    """Return a vector of supports in NumPy arrays, from settings that have been ``applied``."""
+
+    def single(one: SupportSpec) -> Support:
+        points, prior, tilt = one.points_and_prior()
+        centre, half_width, kind, tilts = np.array([[*one.span, one.family, tilt]], float).T
+        continuous = Continuous(kind, tilts, (one.family,)) if one.distribution else None
+        support = Support.from_points(points[None], prior)
+        return replace(support, centre=centre, half_width=half_width, continuous=continuous)
+
+    # Thousands of coefficients may share one setting.
+    _, first, rows = np.unique([*map(id, settings)], return_index=True, return_inverse=True)
+    distinct = [settings[index] for index in first]
+    multiple = np.array([one.multiple for one in distinct])
+
+    def multiples(scale: str) -> Any:
+        used = [(one.scale or "response") == scale for one in distinct]
+        sizes = [one.auto for one in distinct] if scale == "auto" else multiple * used
+        found = np.array([one.stretch for one in distinct]) * sizes
+        return found[rows] if found.any() else None
+
+    support = concatenate([single(one) for one in distinct])[rows]
+    return ScaledSupport(support, *map(multiples, ScaledSupport._fields[1:]))
 
 
 def coefficient_scales(responses: Array, terms: Array, weights: Array) -> Array:
@@ -63,7 +93,8 @@ def coefficient_scales(responses: Array, terms: Array, weights: Array) -> Array:
     return jnp.sqrt(jnp.where(varies & has_constant, slope, jnp.maximum(slope, level)))
 
 
-class Scales(NamedTuple):
+@dataclass(frozen=True)
+class Scales:
     """What the standard deviations of some equations are taken from."""
 
     responses: Array  # (equations, n)
@@ -71,41 +102,98 @@ class Scales(NamedTuple):
     weights: Array
     terms: Callable[[], Array] | None = None  # The coefficients' columns, if not the regressors.
 
-    def resolve(self, rule: SupportLike, owner: np.ndarray | None = None) -> Support:
-        """Return one support for each entry of ``owner``, which names its equation."""
-        if owner is None:
-            owner = np.arange(len(self.responses))
+    def both(
+        self, supports: SupportLike, owner: np.ndarray, error_support: SupportLike
+    ) -> tuple[Support, Support]:
+        """Return the supports of the coefficients and of the errors."""
+        errors = self.errors(error_support)
+        return self.resolve(supports, owner, lambda _: errors.prior_moments()[1]), errors
+
+    def errors(self, rule: SupportLike, residuals: Callable[[], Array] | None = None) -> Support:
+        """Return each equation's error support. ``auto`` clears least squares' ``residuals``."""
+        support, auto = self._ruled(rule, np.arange(len(self.responses))), auto_of(rule)
+        if auto is None or (residuals is None and self._is_wide()):
+            return support
+        found = residuals() if residuals else self.residuals()
+        return at_least(support, auto * room_for_errors(found, self.weights))
+
+    def resolve(
+        self, rule: SupportLike, owner: np.ndarray, noise: Callable[[Array], Array] | None = None
+    ) -> Support:
+        """Return one support for each entry of ``owner``, which names its equation.
+
+        ``auto`` allows for the variance of each equation's error prior, which ``noise`` returns
+        given the residuals' sd. By default it is that of the three-sigma rule.
+        """
+        support, auto = self._ruled(rule, owner), auto_of(rule)
+        if auto is None or self._is_wide():
+            return support
+        basis, responses = self._unshrunk, self.responses * jnp.sqrt(self.weights)
+        sd, spare = self._sd(basis)
+        variance = noise(sd) if noise else 6 * self._response_sd() ** 2
+        # The stretch applies to the widened support, so it must not decide the widening.
+        unit = support.half_width / jnp.where(auto > 0, auto, 1)
+        spread = unit * jnp.sqrt(support.prior_moments()[1]) / support.half_width
+        places = owner, _places(owner)
+        ones = jnp.ones_like(basis.coefficients[:, 0])
+        sizes = (ones.at[places].set(one) for one in (unit, spread))
+        room = room_for_coefficients(basis, responses, sd, spare, variance, *sizes)
+        return at_least(support, auto * room[places])
+
+    def residuals(self) -> Array:
+        """Return the residuals of least squares, which is in two stages if there are ``terms``."""
+        root = jnp.sqrt(jnp.where(self.weights > 0, self.weights, 1))
+        return self._unshrunk.residuals[:, 0] / root
+
+    def _is_wide(self) -> bool:
+        """Return whether there are more columns than rows, so least squares shows nothing."""
+        return (self.terms or self.regressors)().shape[-2] > len(self.weights)
+
+    def _ruled(self, rule: SupportLike, owner: np.ndarray) -> Support:
         rule = ScaledSupport(rule) if isinstance(rule, Support) else rule
-        support, response, residual, coefficient = rule
+        support, response, residual, coefficient, _ = rule
         half_width = jnp.asarray(support.half_width)
         if response is not None:
             half_width = half_width + response * take(self._response_sd(), owner)
         if residual is not None:
-            added = residual * take(self._residual_sd(), owner)
+            added = residual * take(self._sd(self._regressed)[0], owner)
             half_width = half_width + jnp.where(residual == 0, 0, added)
         if coefficient is not None:
             sizes = coefficient_scales(
                 self.responses, (self.terms or self.regressors)(), self.weights
             )
-            place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-            half_width = half_width + coefficient * sizes[owner, place]
-        dtype = self.responses.dtype
-        return replace(
-            support,
-            centre=jnp.asarray(support.centre, dtype),
-            half_width=half_width.astype(dtype),
-            nodes=jnp.asarray(support.nodes, dtype),
-            prior=jnp.asarray(support.prior, dtype),
-            continuous=jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), support.continuous),
-        ).broadcast(len(owner))
+            half_width = half_width + coefficient * sizes[owner, _places(owner)]
+        widened = replace(support, half_width=half_width)
+        return widened.astype(self.responses.dtype).broadcast(len(owner))
 
     def _response_sd(self) -> Array:
         count = self.weights.sum()
         centred = self.responses - (self.responses @ self.weights / count)[:, None]
         return jnp.sqrt(centred**2 @ self.weights / (count - 1))
 
-    def _residual_sd(self) -> Array:
+    @cached_property
+    def _regressed(self) -> Basis:
         root = jnp.sqrt(self.weights)
-        basis = least_squares(self.regressors() * root, (self.responses * root)[:, None])
-        spare = self.weights.sum() - basis.independent.sum(axis=-1, dtype=root.dtype)
-        return jnp.sqrt(jnp.sum(basis.residuals[:, 0] ** 2, axis=-1) / spare)
+        return least_squares(self.regressors() * root, (self.responses * root)[:, None])
+
+    @cached_property
+    def _unshrunk(self) -> Basis:
+        if self.terms is None:
+            return self._regressed
+        root, instruments = jnp.sqrt(self.weights), self._regressed.orthonormal
+        fitted = (self.terms() * root) @ jnp.swapaxes(instruments, 1, 2) @ instruments
+        return least_squares(fitted, (self.responses * root)[:, None])
+
+    def _sd(self, basis: Basis) -> tuple[Array, Array]:
+        """Return the residuals' standard deviation, and its degrees of freedom."""
+        spare = self.weights.sum() - basis.independent.sum(axis=-1, dtype=self.weights.dtype)
+        return jnp.sqrt(jnp.sum(basis.residuals[:, 0] ** 2, axis=-1) / spare), spare
+
+
+def auto_of(rule: SupportLike) -> Any:
+    """Return a rule's ``auto``, or None if it has none."""
+    return rule.auto if isinstance(rule, ScaledSupport) else None
+
+
+def _places(owner: np.ndarray) -> np.ndarray:
+    return np.arange(len(owner)) - np.searchsorted(owner, owner)

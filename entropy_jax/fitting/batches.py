@@ -8,8 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from entropy_jax.fitting.setup import Program, Setup, run
-from entropy_jax.study.kernels import CPU_LANES, map_batches
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.programs.batches import map_batches
+from entropy_jax.programs.binding import Program
+from entropy_jax.programs.compiler import run
+from entropy_jax.study.run.kernels import CPU_LANES
 
 Variation = Callable[[Any, Any], tuple[list[Array], Array, Array]]
 """``vary(shared, case)`` returns one fit's numeric settings, data and row weights."""
@@ -19,7 +22,7 @@ _FEW_CELLS = 1000
 _MOST_CELLS = 4_000_000
 
 
-class Outcomes(NamedTuple):
+class Refits(NamedTuple):
     """One row for each fit."""
 
     params: np.ndarray
@@ -40,7 +43,7 @@ def fit_many(
     shared: Any,
     cases: Callable[[int, int], np.ndarray],
     count: int,
-) -> Outcomes:
+) -> Refits:
     """Fit ``count`` variations; ``cases(start, stop)`` makes their inputs, in order.
 
     Every call has the same capacity, which falls with the size of the data to bound the memory.
@@ -55,7 +58,7 @@ def fit_many(
         size = min(capacity, count - start)
         padded = cases(start, start + size)[np.minimum(np.arange(capacity), size - 1)]
         parts.append([part[:size] for part in run(_kernel, static, shared, padded, np.int32(size))])
-    return Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
+    return Refits(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def reweighted(shared: Any, weights: Array) -> tuple[list[Array], Array, Array]:

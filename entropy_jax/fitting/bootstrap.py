@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from entropy_jax.core.status import Status
-from entropy_jax.fitting import batches
-from entropy_jax.fitting.inputs import one_of, tail, whole
-from entropy_jax.fitting.setup import FitError, Setup
-from entropy_jax.inference import resampling
-from entropy_jax.report.fit_summary import Summarised, Summary, Table, interval_ends, number
-from entropy_jax.specs.errors import SettingError
+from entropy_jax.fitting import batches, resampling
+from entropy_jax.fitting.arguments import tail, whole
+from entropy_jax.fitting.intervals import number_table
+from entropy_jax.fitting.outcome import FitError
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import Bound
+from entropy_jax.report.fit_summary import Summarised, Summary
+from entropy_jax.report.formats import interval_ends
+from entropy_jax.specs.errors import InputError, SettingError, one_of
 
 METHODS = ("pairs", "residual", "wild", "block")
 
@@ -70,15 +73,15 @@ class Bootstrap(Summarised):
             [self.params, self.draws.mean(), self.std_errors, self.conf_int(level)], axis=1
         )
         header = ["", "Estimate", "Mean", "Std. error", *interval_ends(level)]
-        rows = [[name, *map(number, row)] for name, *row in table.itertuples()]
         counts = f"{len(self.draws):,} used, {self.n_failed:,} failed, {self.n_flagged:,} flagged"
         facts = [("Method", self.method), ("Resamples", counts), ("Intervals", "percentile")]
         notes = [f"Warning: {text}" for text in self.warnings]
-        return Summary("Bootstrap", facts, [Table(header, rows)], notes)
+        return Summary("Bootstrap", facts, [number_table(header, table)], notes)
 
 
 def bootstrap(
     setup: Setup,
+    estimator: Bound,
     params: pd.Series,
     replications: int,
     method: str | None,
@@ -88,22 +91,25 @@ def bootstrap(
     """Fit the estimator, with any rules for its supports, to each of the resamples."""
     if method is None:
         method = "block" if setup.cov_type == "hac" else "pairs"
-        method = "residual" if setup.autocorrelated else method
+        method = "residual" if setup.spec.autocorrelated else method
     _check(setup, method, block_length)
     count = whole("replications", replications, 2)
     generator = np.random.default_rng(whole("seed", seed, 0))
-    program, traced = setup.bind()
+    program, traced = estimator
     shared: tuple[Any, ...] = (traced, setup.values)
     vary: batches.Variation = batches.reweighted
     if method in ("pairs", "block"):
         draw = _row_draws(setup, generator, method, block_length)
     else:
-        setup.require_linear(f"The {method} bootstrap", "Use 'pairs' or 'block'.")
+        if not setup.linear:
+            raise InputError(setup.not_linear(f"The {method} bootstrap", "Use 'pairs' or 'block'."))
         source = resampling.mechanism(setup.values, setup.model, params.to_numpy())
         if source is None:
             problem = "the fitted equations cannot be solved for the endogenous variables."
             raise SettingError("method", f"{problem} Use 'pairs'.")
-        rho = params.to_numpy()[len(setup.model.parameters) :] if setup.autocorrelated else None
+        rho = (
+            params.to_numpy()[len(setup.model.parameters) :] if setup.spec.autocorrelated else None
+        )
         draw = _error_changes(setup, generator, method, source.errors, rho)
         shared, vary = (*shared, source.effect), batches.disturbed
     fits = batches.fit_many(setup, program, vary, shared, lambda a, b: draw(b - a), count)
@@ -119,8 +125,7 @@ def bootstrap(
 
 def _check(setup: Setup, method: str, block_length: int | None) -> None:
     one_of("method", method, METHODS)
-    setup.require_exchangeable_rows("The bootstrap")
-    if setup.autocorrelated and method in ("pairs", "block"):
+    if setup.spec.autocorrelated and method in ("pairs", "block"):
         problem = f"'{method}' would part rows from those before them, and so lose rho."
         raise SettingError("method", f"{problem} Use 'residual' or 'wild'.")
     if block_length is not None and method != "block":

@@ -3,29 +3,30 @@
 from collections import Counter
 
 import numpy as np
-from jax import Array
 
+from entropy_jax.core.status import Flag
 from entropy_jax.estimators.result import Estimate
-from entropy_jax.fitting.setup import Setup, run
-from entropy_jax.inference import robust
+from entropy_jax.fitting.setup import Setup
 from entropy_jax.specs.errors import SettingError
 
 
 def covariance(setup: Setup, estimate: Estimate) -> np.ndarray:
-    """Return the covariance of type ``setup.cov_type``; NaN where none exists."""
+    """Return the covariance of type ``setup.cov_type``; NaN where none exists or can be trusted.
+
+    All but the estimator's own come from each row's ``influence`` ``(n, parameters)``: how far the
+    estimate moves per unit of the row's weight.
+    """
+    if estimate.flags & Flag.DOMINANT_ROWS:
+        return np.full(estimate.cov.shape, np.nan)
     if setup.cov_type == "unadjusted":
         return np.asarray(estimate.cov)
     if estimate.details is None or estimate.details.influence is None:
         problem = f"{setup.spec.kind} has only its own covariance. Use 'unadjusted'."
         raise SettingError("cov_type", problem)
     influence, count = np.asarray(estimate.details.influence), setup.weights.sum()
+    cov = variance_of_sum(setup, influence)
     if setup.clusters is not None:
-        cov = robust.clustered_covariance(influence, setup.weights, setup.clusters)
-        count -= 1
-    elif setup.lags is not None:
-        cov = run(_hac_kernel, None, influence, np.float64(setup.lags))
-    else:
-        cov = robust.robust_covariance(influence, setup.weights)
+        cov, count = cov * (1 + 1 / setup.clusters.max()), count - 1  # The factor is G/(G - 1).
     spare = _spare_rows(setup, estimate)
     if spare is None:
         return cov
@@ -55,8 +56,20 @@ def describe(setup: Setup) -> str:
     return setup.cov_type
 
 
-def _hac_kernel(_: None, influence: Array, lags: Array) -> Array:
-    return robust.hac_covariance(influence, lags)
+def variance_of_sum(setup: Setup, scores: np.ndarray) -> np.ndarray:
+    """Return the covariance of the weighted sum of the rows of ``scores``, whose mean is zero.
+
+    It is White's, the clustered one, or Newey and West's with Bartlett weights.
+    """
+    if setup.clusters is not None:
+        totals = np.stack([np.bincount(setup.clusters, one * setup.weights) for one in scores.T])
+        return np.asarray(totals @ totals.T)
+    if setup.lags is not None:  # Bartlett's weights are those of the squares of moving sums.
+        width = setup.lags + 1
+        running = np.pad(scores, ((width, setup.lags), (0, 0))).cumsum(axis=0)
+        totals = running[width:] - running[:-width]
+        return np.asarray(totals.T @ totals / width)
+    return np.asarray((scores.T * setup.weights) @ scores)  # A row of weight w is w rows.
 
 
 def _spare_rows(setup: Setup, estimate: Estimate) -> np.ndarray | None:

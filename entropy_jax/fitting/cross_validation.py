@@ -8,11 +8,14 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from entropy_jax.fitting import batches
-from entropy_jax.fitting.inputs import whole
-from entropy_jax.fitting.setup import FitError, Program, Setup
-from entropy_jax.inference import resampling
-from entropy_jax.report.fit_summary import Summarised, Summary, Table, number
+from entropy_jax.fitting import batches, resampling
+from entropy_jax.fitting.arguments import whole
+from entropy_jax.fitting.outcome import FitError
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import Bound, bound
+from entropy_jax.report.fit_summary import Summarised, Summary
+from entropy_jax.report.formats import number
+from entropy_jax.report.tables.table import Table
 from entropy_jax.specs.base import plain
 from entropy_jax.specs.errors import SettingError
 
@@ -58,9 +61,6 @@ def cross_validate(
     refit: Callable[[Setup], F],
 ) -> CrossValidation[F]:
     """Fit every candidate to every fold in one batch. Rules for supports see no held-out row."""
-    setup.require("stretch", "Cross-validation")
-    setup.require_exchangeable_rows("Cross-validation")
-    setup.require_linear("Cross-validation", "See its sensitivity() instead.")
     current = setup.spec.model_dump()
     axes = {
         "stretch": _axis("stretch", current["stretch"] * _FACTORS if stretch is None else stretch),
@@ -68,7 +68,7 @@ def cross_validate(
     }
     grid = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
     fold_of = _folds(setup, whole("folds", folds, 2), whole("seed", seed, 0))
-    params = _fit_folds(setup, [setup.changed(**one).bind() for one in grid], fold_of, folds)
+    params = _fit_folds(setup, [bound(setup.changed(**one)) for one in grid], fold_of, folds)
 
     losses = np.stack([_loss(setup, params[:, k], fold_of == k) for k in range(folds)], axis=1)
     sizes = np.bincount(fold_of, setup.weights)
@@ -99,22 +99,22 @@ def _folds(setup: Setup, folds: int, seed: int) -> np.ndarray:
     if folds > groups.max() + 1:
         units = "rows" if setup.clusters is None else "clusters"
         raise SettingError("folds", f"there are only {groups.max() + 1} {units}. Use fewer folds.")
-    serial = setup.cov_type == "hac" or setup.time_series
-    generator = None if serial else np.random.default_rng(seed)
+    generator = None if setup.serial else np.random.default_rng(seed)
     fold_of = np.zeros(len(used), int)
     fold_of[used] = resampling.assign_folds(generator, groups, folds)
     return fold_of
 
 
 def _fit_folds(
-    setup: Setup, bound: list[tuple[Program, list[np.ndarray]]], fold_of: np.ndarray, folds: int
+    setup: Setup, candidates: list[Bound], fold_of: np.ndarray, folds: int
 ) -> np.ndarray:
     """Return ``(candidates, folds, parameters)``, NaN where a fit failed."""
-    params = np.empty((len(bound), folds, len(setup.names)))
+    params = np.empty((len(candidates), folds, len(setup.names)))
     # The candidates share one program, unless a weight of 0 or 1 calls for another solver.
-    for program in dict.fromkeys(one for one, _ in bound):
-        members = [index for index, (one, _) in enumerate(bound) if one == program]
-        stacked = [np.stack(leaves) for leaves in zip(*(bound[i][1] for i in members), strict=True)]
+    for program in dict.fromkeys(one for one, _ in candidates):
+        members = [index for index, (one, _) in enumerate(candidates) if one == program]
+        settings = zip(*(candidates[index][1] for index in members), strict=True)
+        stacked = [np.stack(leaves) for leaves in settings]
         fits = batches.fit_many(
             setup,
             program,

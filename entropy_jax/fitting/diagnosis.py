@@ -4,41 +4,96 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from entropy_jax.core.status import Flag, Status
+from entropy_jax.core.status import ROWS_AT_EDGE, Flag, Status
 from entropy_jax.estimators.result import Entropy, Estimate
-from entropy_jax.fitting import infeasibility
-from entropy_jax.fitting.setup import Setup, entropy_of
-from entropy_jax.inference.identification import explain_singularity, listing
+from entropy_jax.fitting import remedies
+from entropy_jax.fitting.identification import explain_singularity
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.shrinkage import Unshrunk
+from entropy_jax.fitting.solving import entropy_of, has_row_errors
+from entropy_jax.specs.entropy import EntropySpec
+from entropy_jax.specs.errors import listing
 
 NEAR_EDGE = 0.05
 """The share of a support's width, at each end, in which an estimate draws a warning."""
+UNSETTLED = "No solution: the passes did not settle. Raise max_passes, or set unsettled: keep."
 
 
-def failure_message(setup: Setup, estimate: Estimate) -> str:
+def failure_message(setup: Setup, estimate: Estimate, unshrunk: Unshrunk | None) -> str:
     """Return why there is no estimate and what to try."""
-    status = Status(int(estimate.status))
-    if status == Status.INFEASIBLE:
-        return infeasibility.explain(setup, estimate)
+    status, entropy, spec = Status(int(estimate.status)), entropy_of(estimate), setup.spec
+    if status == Status.INFEASIBLE and entropy and isinstance(spec, EntropySpec):
+        cause = _infeasibility(setup, spec, entropy)
+        return f"No solution: {cause}. {remedies.advice(setup, entropy, unshrunk)}"
     if status == Status.SINGULAR and (reason := _singularity(setup)):
         return f"No solution: {reason}. Change the model, or use an entropy estimator such as gme."
-    if status == Status.NOT_FINITE and (name := _constant_response(setup)):
+    if status == Status.NOT_FINITE and (name := constant_response(setup)):
         problem = f"'{name}' does not vary, so a support that is scaled by it has no width."
         return f"No solution: {problem} Give the supports as points."
-    if status == Status.NOT_FINITE and getattr(setup.spec, "one_step", False):
-        return "No solution: the step starts or ends outside the supports. Remove one_step."
-    if status == Status.NOT_CONVERGED and getattr(setup.spec, "iterate", False):
-        return "No solution: the passes did not settle. Raise max_passes, or set unsettled: keep."
     return f"No solution. {status.advice}"
 
 
-def cautions(setup: Setup, estimate: Estimate, cov: np.ndarray) -> list[str]:
+def cautions(
+    setup: Setup, estimate: Estimate, cov: np.ndarray, unshrunk: Unshrunk | None = None
+) -> list[str]:
     """Return the warnings of a fit that converged."""
     entropy = entropy_of(estimate)
+    unsound = list(_dominant_rows(setup, estimate, cov))
+    unsound += unshrunk.cautions(setup, estimate, cov) if unshrunk else ()
+    if unsound and entropy and isinstance(setup.spec, EntropySpec):
+        unsound = [" ".join([*unsound, remedies.advice(setup, entropy, unshrunk)])]
     return [
         *(_near_edges(setup, estimate, entropy) if entropy else ()),
+        *unsound,
         *_flagged(setup, estimate, cov),
         *row_cautions(setup),
     ]
+
+
+def _infeasibility(setup: Setup, spec: EntropySpec, entropy: Entropy) -> str:
+    reach = remedies.reach(setup, entropy)
+    furthest = reach.max(axis=0)
+    outside = np.argsort(-furthest, kind="stable")[: np.count_nonzero(furthest > 1)]
+    if not (outside.size and has_row_errors(setup, entropy)):
+        return "no coefficients in their supports meet every constraint"
+    row, equation = outside[0], int(reach[:, outside[0]].argmax())
+    error, support = entropy.errors[equation, row], entropy.error_support[equation]
+    end = np.clip(error, *support.bounds())
+    noisy = spec.noisy(setup.model)
+    where = f" in '{noisy[equation].name}'" if len(noisy) > 1 else ""
+    worst, others = setup.rows(outside[:1]), outside[1:]
+    digits = 3 if furthest[row] > 1.02 else 7
+    text = (
+        f"at the closest fit, {worst} needs an error of {error:.{digits}g}{where}, "
+        f"and the error support ends at {end:.{digits}g}"
+    )
+    verb = "is" if len(others) == 1 else "are"
+    return f"{text}; {setup.rows(others)} {verb} outside it too" if others.size else text
+
+
+def _dominant_rows(setup: Setup, estimate: Estimate, cov: np.ndarray) -> Iterator[str]:
+    if not estimate.flags & ROWS_AT_EDGE:
+        return
+    entropy, cause = entropy_of(estimate), "an error is on the edge of its support."
+    if entropy and has_row_errors(setup, entropy):
+        # Near the edge, a row's weight in the fit is about one over its gap.
+        gaps = np.maximum(1 - remedies.reach(setup, entropy).max(axis=0), 1e-6)
+        rows = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= 3 * gaps.min())]
+        carry = "carries the fit, with an error" if len(rows) == 1 else "carry the fit, with errors"
+        where = "on" if estimate.flags & Flag.ERROR_AT_EDGE else "close to"
+        cause = f"{setup.rows(rows)} {carry} {where} the edge of the error support."
+    if np.isnan(cov).any():
+        yield (
+            f"{_lack(cov)}: {cause} The asymptotic formula fails there, so the intervals and "
+            "tests that rest on it are withheld too."
+        )
+    else:
+        yield cause[0].upper() + cause[1:]
+
+
+def _lack(cov: np.ndarray) -> str:
+    none = np.isnan(np.diagonal(cov)).all()
+    return "No standard errors exist" if none else "Some standard errors do not exist"
 
 
 def _singularity(setup: Setup) -> str | None:
@@ -47,7 +102,8 @@ def _singularity(setup: Setup) -> str | None:
     return "the data do not identify every parameter at this estimate"
 
 
-def _constant_response(setup: Setup) -> str | None:
+def constant_response(setup: Setup) -> str | None:
+    """Return the first endogenous variable that does not vary, if there is one."""
     names = setup.model.endogenous
     spread = np.ptp(setup.values[:, setup.model.columns(names)][setup.weights > 0], axis=0)
     return next((name for name, one in zip(names, spread, strict=True) if one == 0), None)
@@ -79,25 +135,16 @@ def _flagged(setup: Setup, estimate: Estimate, cov: np.ndarray) -> Iterator[str]
         yield "No solution lay within error_support, so it was widened. See the summary."
     if estimate.flags & Flag.UNSETTLED:
         yield "The iteration did not settle, and these are the estimates of its last pass."
-    missing = np.isnan(np.diagonal(cov))
-    lack = "Some standard errors do not exist" if not missing.all() else "No standard errors exist"
-    if estimate.flags & Flag.ERROR_AT_EDGE:
-        cause = "an error is on the edge of its support. Widen error_support."
-        yield f"{lack}: {cause}" if missing.any() else cause.capitalize()
-    elif missing.any():
-        yield f"{lack}: {_singularity(setup) or 'the covariance is singular at this estimate'}."
+    if np.isnan(np.diagonal(cov)).any() and not estimate.flags & ROWS_AT_EDGE:
+        cause = _singularity(setup) or "the covariance is singular at this estimate"
+        yield f"{_lack(cov)}: {cause}."
 
 
 def row_cautions(setup: Setup) -> Iterator[str]:
-    """Yield the warnings about fractional weights, and about gaps in a time series."""
+    """Yield the warning about fractional weights."""
     weights = setup.weights
     if (weights % 1).any():
         yield (
             "Some weights are not whole numbers. Weights count as frequencies, so the standard "
             f"errors are those of {weights.sum():.6g} independent observations."
-        )
-    if setup.dataset.dropped and (setup.time_series or setup.cov_type == "hac"):
-        yield (
-            f"Rows with missing values were dropped ({setup.dataset.dropped:,}), and the rest "
-            "are read as consecutive periods. Check that this leaves no gap."
         )

@@ -13,21 +13,23 @@ from scipy import special
 from entropy_jax.core.support import Support
 from entropy_jax.estimators.result import Entropy
 from entropy_jax.fitting.estimates import Estimates
-from entropy_jax.fitting.setup import Setup, entropy_of, has_row_errors, run
-from entropy_jax.specs.entropy_estimators import EntropySpec
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import entropy_of, has_row_errors
+from entropy_jax.programs.compiler import run
+from entropy_jax.specs.entropy import EntropySpec
 from entropy_jax.specs.errors import SettingError, suggest
-from entropy_jax.specs.supports import Family
+from entropy_jax.specs.supports import SupportKind
 
 _GRID = 201
 _SPAN = 6  # A density's default points reach this many of its standard deviations from its mean.
+_OF_ROWS = ("error_probabilities", "multipliers", "normalised_error_entropy")
+_OF_SUPPORTS = ("supports", "error_supports", "probabilities", "density", "entropy_by_coefficient")
 
 
-class NoEntropyError(AttributeError):
-    """An entropy measure was asked of an estimator that has no supports, or none of that kind."""
-
-
-class Distributions(Estimates):
+class EntropyMeasures(Estimates):
     """Estimates, and the distributions whose means they are. Only entropy fits have the latter."""
+
+    _no_supports = "A fit by {kind} has no supports, probabilities or entropy."
 
     @property
     def supports(self) -> pd.DataFrame:
@@ -46,7 +48,7 @@ class Distributions(Estimates):
     def probabilities(self) -> pd.DataFrame:
         """The ``prior`` and estimated ``probability`` of each discrete support's points."""
         supports = self._entropy.supports
-        owner, node = _points(supports, "coefficient", "Use density(parameter).")
+        owner, node = _points(supports)
         index = pd.MultiIndex.from_arrays(
             [np.array(self._setup.names, object)[owner], supports.points[owner, node]],
             names=["parameter", "point"],
@@ -64,7 +66,7 @@ class Distributions(Estimates):
             advice = suggest(parameter, names)
             raise SettingError("parameter", f"there is no parameter '{parameter}'. {advice}")
         support = entropy.supports[names.index(parameter)]
-        if support.family == Family.DISCRETE:
+        if support.family == SupportKind.DISCRETE:
             problem = f"the support of '{parameter}' is discrete, so it has no density."
             raise SettingError("parameter", f"{problem} Use probabilities.")
         tilts = np.array([0, entropy.multipliers[names.index(parameter)]])
@@ -75,8 +77,8 @@ class Distributions(Estimates):
     @property
     def error_probabilities(self) -> pd.DataFrame:
         """Each row's estimated probabilities, with a column for each equation and support point."""
-        support, names = self._row_entropy.error_support, noisy_names(self._setup)
-        owner, node = _points(support, "error", "See multipliers.")
+        support, names = self._entropy.error_support, noisy_names(self._setup)
+        owner, node = _points(support)
         columns = pd.MultiIndex.from_arrays(
             [np.array(names, object)[owner], support.points[owner, node]],
             names=["equation", "point"],
@@ -87,7 +89,7 @@ class Distributions(Estimates):
     @property
     def multipliers(self) -> pd.Series | pd.DataFrame:
         """Each row's λ, by equation: its error's probabilities are ∝ prior × exp(λ × point)."""
-        entropy = self._row_entropy
+        entropy = self._entropy
         values = self._masked(
             np.asarray(entropy.error_multipliers.T / entropy.error_support.half_width)
         )
@@ -122,31 +124,36 @@ class Distributions(Estimates):
         """The information index: one less the normalised entropy."""
         return 1 - self.normalised_entropy
 
-    @property
-    def _has_entropy(self) -> bool:
-        return entropy_of(self._outcome) is not None
+    def _lacks(self) -> dict[str, str | None]:
+        entropy, kind = self._details.entropy, self._setup.spec.kind
+        lacks = super()._lacks()
+        if entropy is None:
+            names = (*_OF_SUPPORTS, *_OF_ROWS, "normalised_entropy", "pseudo_rsquared")
+            return lacks | dict.fromkeys(names, self._no_supports.format(kind=kind))
+        no_points = "Every {}'s support is continuous, so none has points. {}"
+        if not _is_discrete(entropy.supports).any():
+            lacks["probabilities"] = no_points.format("coefficient", "Use density(parameter).")
+        if _is_discrete(entropy.supports).all():
+            lacks["density"] = "Every support is discrete, so it has no density. Use probabilities."
+        if not _is_discrete(entropy.error_support).any():
+            lacks["error_probabilities"] = no_points.format("error", "See multipliers.")
+        if not has_row_errors(self._setup, entropy):
+            reason = f"The errors of {kind} belong to its moments, so rows have none."
+            lacks |= dict.fromkeys(_OF_ROWS, reason)
+        return lacks
 
     @property
     def _entropy(self) -> Entropy:
-        entropy = entropy_of(self._estimate)
-        if entropy is None:
-            kind = self._setup.spec.kind
-            raise NoEntropyError(f"A fit by {kind} has no supports, probabilities or entropy.")
+        entropy = entropy_of(self._solution)
+        assert entropy is not None
         return entropy
-
-    @property
-    def _row_entropy(self) -> Entropy:
-        if not has_row_errors(self._setup, self._entropy):
-            kind = self._setup.spec.kind
-            raise NoEntropyError(f"The errors of {kind} belong to its moments, so rows have none.")
-        return self._entropy
 
     @cached_property
     def _probabilities(self) -> np.ndarray:
         return _tilted(self._entropy.supports, self._entropy.multipliers)
 
     def _error_probabilities(self) -> np.ndarray:
-        entropy = self._row_entropy
+        entropy = self._entropy
         return _tilted(entropy.error_support[:, None], entropy.error_multipliers)
 
 
@@ -164,7 +171,7 @@ def bounds(supports: Support, names: Sequence[str]) -> pd.DataFrame:
     if supports.continuous is None:
         return table.assign(prior_mean=np.asarray(supports.prior_moments()[0]))
     mean, sd = moments(supports, np.zeros(len(names)))
-    labels = [Family(int(family)).label for family in supports.family]
+    labels = [SupportKind(int(family)).label for family in supports.family]
     return table.assign(prior_mean=mean, prior_sd=sd, distribution=labels)
 
 
@@ -179,12 +186,13 @@ def _moments_kernel(_: None, supports: Support, multipliers: Array) -> tuple[Arr
     return supports.restore(tilted.mean), supports.half_width * tilted.variance**0.5
 
 
-def _points(supports: Support, noun: str, advice: str) -> tuple[np.ndarray, ...]:
-    """Return the support and the position of each point that has a prior weight."""
-    discrete = np.asarray(supports.family == Family.DISCRETE)
-    if not discrete.any():
-        raise NoEntropyError(f"Every {noun}'s support is continuous, so none has points. {advice}")
-    return np.nonzero(supports.prior * discrete[:, None])
+def _is_discrete(supports: Support) -> np.ndarray:
+    return np.asarray(supports.family == SupportKind.DISCRETE)
+
+
+def _points(supports: Support) -> tuple[np.ndarray, ...]:
+    """Return the discrete support and the position of each point that has a prior weight."""
+    return np.nonzero(supports.prior * _is_discrete(supports)[:, None])
 
 
 def _grid(support: Support, multipliers: np.ndarray) -> np.ndarray:

@@ -1,60 +1,53 @@
 """The labelled numbers that every estimator gives."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from entropy_jax.core.status import Status
-from entropy_jax.estimators.result import Estimate
-from entropy_jax.fitting import covariance, diagnosis
-from entropy_jax.fitting.inputs import as_frame, tail
-from entropy_jax.fitting.setup import FitError, Setup, entropy_of
-from entropy_jax.inference.resampling import coefficient_matrix
+from entropy_jax.data.tables import as_rows
+from entropy_jax.data.timeline import with_panel
+from entropy_jax.estimators.result import Details, Estimate
+from entropy_jax.fitting import covariance, diagnosis, shrinkage
+from entropy_jax.fitting.intervals import inference
+from entropy_jax.fitting.outcome import Outcome
+from entropy_jax.fitting.resampling import coefficient_matrix
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import entropy_of, solve
 from entropy_jax.specs.errors import InputError
 
 
-class Estimates:
+class Estimates(Outcome[Estimate]):
     """The outcome of a fit, its coefficients and its predictions.
 
     Results by equation have a column for each equation of a system, and are a Series otherwise.
     """
 
-    status: str
-    """``converged``, ``infeasible``, ``not_converged``, ``singular`` or ``not_finite``."""
-    message: str
-    """Why there is no estimate, and what to try; empty if there is one."""
-    warnings: list[str]
-    """What to beware of in the estimate."""
     nobs: float
     """The number of observations used: the sum of the weights."""
     dropped: int
     """The number of rows that were left out for a missing value."""
 
     def __init__(self, setup: Setup) -> None:
-        estimate = setup.solve()
-        self._setup = setup
-        self._cov = self._covariance(estimate)
-        self._outcome = estimate._replace(
-            details=estimate.details and estimate.details._replace(influence=None)
-        )
-        self.status = Status(int(estimate.status)).label
-        self.message = "" if self.converged else self._explain(estimate)
-        self.warnings = self._cautions(estimate) if self.converged else []
+        estimate = solve(setup)
+        self._setup, self._cov = setup, covariance.covariance(setup, estimate)
+        details = estimate.details and estimate.details._replace(influence=None)
+        super().__init__(estimate._replace(details=details))
         total = float(setup.weights.sum())
         self.nobs = int(total) if total.is_integer() else total
         self.dropped = setup.dataset.dropped
 
-    @property
-    def converged(self) -> bool:
-        """Whether there is an estimate. Without one, asking for numbers raises ``FitError``."""
-        return self.status == Status.CONVERGED.label
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle. Those of version 0.1.0 have another name for the estimate."""
+        vars(self).update({"_found" if key == "_outcome" else key: state[key] for key in state})
+        vars(self).pop("_reasons", None)  # Members may have been added since.
 
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return self._by_parameter(self._estimate.params, "estimate")
+        return self._by_parameter(self._solution.params, "estimate")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -71,26 +64,25 @@ class Estimates:
     @property
     def tstats(self) -> pd.Series:
         """The estimates over their standard errors."""
-        errors = self.std_errors
-        return (self.params / errors.where(errors > 0)).rename("tstat")
+        return self._inference()["tstat"]
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for zero: from Student's t if ``debiased``, else from the normal."""
-        below, df = (
-            -np.abs(self.tstats.to_numpy()),
-            covariance.degrees_of_freedom(self._setup, self._estimate),
-        )
-        one_side = special.ndtr(below) if df is None else special.stdtr(df, below)
-        return self._by_parameter(2 * one_side, "pvalue")
+        return self._inference()["pvalue"]
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Return the ``lower`` and ``upper`` ends of asymptotic confidence intervals."""
-        share, df = 1 - tail(level), covariance.degrees_of_freedom(self._setup, self._estimate)
-        reach = self.std_errors * (
-            special.ndtri(share) if df is None else special.stdtrit(df, share)
-        )
-        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+        return self._inference(level).loc[:, ["lower", "upper"]].copy()
+
+    @property
+    def unshrunk(self) -> pd.DataFrame:
+        """The ``estimate`` and ``std_error`` of the counterpart without supports, such as OLS.
+
+        ``distance`` is this fit's estimate less that one, in those standard errors.
+        """
+        assert self._unshrunk is not None
+        return self._unshrunk.compared(self._setup, self._solution, self._cov)
 
     @property
     def fitted_values(self) -> pd.Series | pd.DataFrame:
@@ -114,33 +106,51 @@ class Estimates:
     def predict(self, data: Any = None) -> pd.Series | pd.DataFrame:
         """Return each equation's fitted values for new rows, given all its regressors.
 
-        ``data`` is as for ``fit``. A row that lacks a regressor gets NaN.
+        ``data`` is as for ``fit``, or is one row. A row that lacks a regressor gets NaN.
         """
         if data is None:
             return self.fitted_values
-        self._setup.require_linear("Prediction for new rows", "Evaluate your function at params.")
-        model, frame = self._setup.model, as_frame(data)
-        matrix = coefficient_matrix(model, np.asarray(self._estimate.params))
-        columns = self._setup.dataset.regressors(frame)
-        for name in set(model.regressors) - set(columns):
-            raise InputError(f"predict: '{name}' is no regressor in the formula. Put it there.")
-        values = np.stack([columns[name] for name in model.regressors], axis=1)
+        if not self._setup.linear:
+            advice = "Evaluate your function at params."
+            raise InputError(self._setup.not_linear("Prediction for new rows", advice))
+        model, frame = self._setup.model, self._new_rows(data)
+        matrix = coefficient_matrix(model, np.asarray(self._solution.params))
+        values = self._new_terms(frame, model.regressors)
         return self._by_equation(values @ matrix[model.columns(model.regressors)], frame.index)
 
-    def _covariance(self, estimate: Estimate) -> np.ndarray:
-        return covariance.covariance(self._setup, estimate)
+    def _explain(self) -> str:
+        return diagnosis.failure_message(self._setup, self._found, self._unshrunk)
 
-    def _explain(self, estimate: Estimate) -> str:
-        return diagnosis.failure_message(self._setup, estimate)
+    def _cautions(self) -> list[str]:
+        return diagnosis.cautions(self._setup, self._found, self._cov, self._unshrunk)
 
-    def _cautions(self, estimate: Estimate) -> list[str]:
-        return diagnosis.cautions(self._setup, estimate, self._cov)
+    def _lacks(self) -> dict[str, str | None]:
+        kind, reason = self._setup.spec.kind, None
+        if self._unshrunk is None:
+            reason = f"This {kind} fit has no unshrunk counterpart that the data identify."
+        return {"unshrunk": reason}
+
+    @cached_property
+    def _unshrunk(self) -> shrinkage.Unshrunk | None:
+        return shrinkage.unshrunk(self._setup)
 
     @property
-    def _estimate(self) -> Estimate:
-        if not self.converged:
-            raise FitError(f"The fit is {self.status}, so it has no estimates. {self.message}")
-        return self._outcome
+    def _details(self) -> Details:
+        return self._found.details or Details()
+
+    def _inference(self, level: float = 0.95) -> pd.DataFrame:
+        df = covariance.degrees_of_freedom(self._setup, self._solution)
+        return inference(self.params, self.std_errors, self._setup.names, level, df)
+
+    def _new_rows(self, data: Any) -> pd.DataFrame:
+        setup = self._setup
+        return with_panel(as_rows(data, setup.dataset.index), setup.spec.panel_columns())
+
+    def _new_terms(self, table: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
+        columns = self._setup.dataset.regressors(table)
+        for name in set(terms) - set(columns):
+            raise InputError(f"predict: '{name}' is no regressor in the formula. Put it there.")
+        return np.stack([columns[name] for name in terms], axis=1)
 
     @property
     def _equations(self) -> list[str]:
@@ -151,10 +161,10 @@ class Estimates:
         return self._setup.values[:, model.columns(one.response for one in model.equations)]
 
     def _fitted(self) -> np.ndarray:
-        setup, entropy = self._setup, entropy_of(self._estimate)
+        setup, entropy = self._setup, entropy_of(self._solution)
         if not setup.linear and entropy is not None:
             return self._masked(self._responses() - np.asarray(entropy.errors).T)
-        matrix = coefficient_matrix(setup.model, np.asarray(self._estimate.params))
+        matrix = coefficient_matrix(setup.model, np.asarray(self._solution.params))
         return np.asarray(setup.values @ matrix)
 
     def _masked(self, values: np.ndarray) -> np.ndarray:

@@ -9,13 +9,16 @@ from jax import Array
 from scipy import special
 
 from entropy_jax.core.relations import Restrictions
-from entropy_jax.core.status import Status
+from entropy_jax.core.status import Flag, Status
+from entropy_jax.estimators.entropy_ratio import UNTESTABLE, entropy_ratios
 from entropy_jax.estimators.result import Estimate
-from entropy_jax.fitting.setup import FitError, Setup, entropy_of, run
-from entropy_jax.inference.entropy_ratio import UNTESTABLE, entropy_ratios
-from entropy_jax.inference.wald import wald_statistic
-from entropy_jax.specs.entropy_estimators import equalities
-from entropy_jax.specs.errors import InputError, SettingError, within
+from entropy_jax.estimators.wald import delta_wald
+from entropy_jax.fitting.outcome import FitError
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import entropy_of, solve
+from entropy_jax.programs.compiler import run
+from entropy_jax.specs.entropy import equalities
+from entropy_jax.specs.errors import SettingError, within
 from entropy_jax.specs.expressions import Relation
 
 
@@ -35,8 +38,19 @@ class HypothesisTest:
 
     def __repr__(self) -> str:
         """Return the result on one line."""
-        outcome = f"chi2({self.df}) = {self.statistic:.5g}, p-value = {self.pvalue:.4g}"
-        return f"{self.name} test of {self.hypothesis}: {outcome}"
+        return f"{self.name} test of {self.hypothesis}: {self._outcome()}"
+
+    def _outcome(self) -> str:
+        return f"chi2({self.df}) = {self.statistic:.5g}, p-value = {self.pvalue:.4g}"
+
+    def _record(self) -> dict[str, float]:
+        return {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
+
+
+def tested(name: str, relations: Sequence[Relation], statistic: float) -> HypothesisTest:
+    """Return the test of these equalities."""
+    written = ", ".join(one.text for one in relations)
+    return HypothesisTest(name, written, float(statistic), len(relations))
 
 
 def wald_test(
@@ -45,41 +59,46 @@ def wald_test(
     """Test by the delta method, which is exact for linear hypotheses."""
     relations, values, jacobian = linearised(setup, estimate, hypothesis)
     used = jacobian.any(axis=0)
-    variance = jacobian[:, used] @ cov[np.ix_(used, used)] @ jacobian[:, used].T
-    if np.isnan(variance).any():
+    if np.isnan(cov[np.ix_(used, used)]).any():
         raise FitError("A Wald test needs a covariance, and this fit has none. See its warnings.")
-    statistic = float(wald_statistic(values, variance))
-    # What a restriction fixes has a variance of rounding errors, beside those of its terms.
-    cancelled = np.diagonal(variance) <= 1e-13 * jacobian[:, used] ** 2 @ np.diagonal(cov)[used]
-    if np.isnan(statistic) or cancelled.any():
+    statistic, imposed = delta_wald(values, jacobian, cov)
+    if np.isnan(statistic) or imposed:
         problem = (
             "its covariance is singular: a restriction fixes it, or there are too few clusters."
         )
         raise SettingError("hypothesis", f"{problem} Test fewer equalities.")
-    return HypothesisTest("Wald", _written(relations), statistic, len(relations))
+    return tested("Wald", relations, statistic)
+
+
+def why_no_entropy_ratio(setup: Setup, estimate: Estimate) -> str | None:
+    """Return why an estimator that takes restrictions has no entropy-ratio test, if it has none."""
+    entropy = entropy_of(estimate)
+    if entropy is None or entropy.errors.shape != (1, len(setup.weights)):
+        return "The entropy-ratio test is for one equation in data form. Use wald_test."
+    if setup.cov_type != "unadjusted":
+        problem = "The entropy-ratio test assumes independent errors of one variance"
+        return f"{problem}, and this fit is {setup.cov_type}. Use wald_test."
+    if getattr(setup.spec, "weight", None) == 1:
+        return "The entropy-ratio test needs weight on the errors. Set weight below 1."
+    return None
 
 
 def entropy_ratio_test(
     setup: Setup, estimate: Estimate, hypothesis: str | Sequence[str], scaled: bool
 ) -> HypothesisTest:
     """Fit again under the hypothesis, and compare the entropies."""
-    setup.require("restrictions", "The entropy-ratio test")
     entropy, settings = entropy_of(estimate), setup.spec.model_dump()
-    if entropy is None or entropy.errors.shape != (1, len(setup.weights)):
-        raise InputError("The entropy-ratio test is for one equation in data form. Use wald_test.")
-    if setup.cov_type != "unadjusted":
-        problem = "The entropy-ratio test assumes independent errors of one variance"
-        raise InputError(f"{problem}, and this fit is {setup.cov_type}. Use wald_test.")
-    if settings["weight"] == 1:
-        raise InputError("The entropy-ratio test needs weight on the errors. Set weight below 1.")
+    assert entropy is not None
     if estimate.flags & UNTESTABLE:
         problem = "The entropy-ratio test needs every error strictly inside the support as given."
         raise FitError(f"{problem} Widen error_support.")
+    if estimate.flags & Flag.DOMINANT_ROWS:
+        raise FitError("A few rows carry this fit, so it has no tests. See its warnings.")
 
     relations = linearised(setup, estimate, hypothesis)[0]
     restrictions = [*settings["restrictions"], *(one.text for one in relations)]
     untested: dict[str, object] = {"tests": {}} if settings.get("tests") else {}
-    restricted = setup.changed(restrictions=restrictions, infeasible="fail", **untested).solve()
+    restricted = solve(setup.changed(restrictions=restrictions, infeasible="fail", **untested))
     if restricted.status == Status.INFEASIBLE:
         problem = "The supports and the data rule the hypothesis out, so it has no entropy."
         raise FitError(f"{problem} Take it as rejected, or widen the supports.")
@@ -89,9 +108,7 @@ def entropy_ratio_test(
     rise = restricted.objective - estimate.objective
     ratio, unscaled = entropy_ratios(rise, settings["weight"], entropy, setup.weights)
     name = "Entropy-ratio" if scaled else "Unscaled entropy-ratio"
-    return HypothesisTest(
-        name, _written(relations), float(ratio if scaled else unscaled), len(relations)
-    )
+    return tested(name, relations, ratio if scaled else unscaled)
 
 
 def linearised(
@@ -117,7 +134,3 @@ def linearised(
 
 def _linearise_kernel(_: None, restrictions: Restrictions, params: Array) -> tuple[Array, Array]:
     return restrictions(params), jax.jacrev(restrictions.__call__)(params)
-
-
-def _written(relations: Sequence[Relation]) -> str:
-    return ", ".join(one.text for one in relations)

@@ -1,20 +1,25 @@
 """What ``fit`` returns."""
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
+
+import pandas as pd
 
 from entropy_jax.fitting import hypotheses
 from entropy_jax.fitting.bootstrap import Bootstrap, bootstrap
 from entropy_jax.fitting.cross_validation import Candidates, CrossValidation, cross_validate
-from entropy_jax.fitting.distributions import Distributions
+from entropy_jax.fitting.distributions import EntropyMeasures
 from entropy_jax.fitting.hypotheses import HypothesisTest
+from entropy_jax.fitting.instruments import Instrumented
+from entropy_jax.fitting.outcome import warn
 from entropy_jax.fitting.sensitivity import Sensitivity, sensitivity
+from entropy_jax.fitting.solving import Bound, bound
 from entropy_jax.fitting.summary import as_dict, summarise
 from entropy_jax.report.fit_summary import Summarised, Summary
 
 
-class Fit(Distributions, Summarised):
+class Fit(EntropyMeasures, Instrumented, Summarised):
     """One model fitted to data. ``entropy_jax.fit`` makes it."""
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -27,7 +32,7 @@ class Fit(Distributions, Summarised):
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
         """Test equalities jointly, such as ``"x1 = 0, x2/x3 = 1"``, with the fit's covariance."""
-        return hypotheses.wald_test(self._setup, self._estimate, self._cov, hypothesis)
+        return hypotheses.wald_test(self._setup, self._solution, self._cov, hypothesis)
 
     def entropy_ratio_test(
         self, hypothesis: str | Sequence[str], *, scaled: bool = True
@@ -36,12 +41,17 @@ class Fit(Distributions, Summarised):
 
         Unless ``scaled``, the statistic is twice that loss, and its size depends on error_support.
         """
-        return hypotheses.entropy_ratio_test(self._setup, self._estimate, hypothesis, scaled)
+        return hypotheses.entropy_ratio_test(self._setup, self._solution, hypothesis, scaled)
 
     def sensitivity(self) -> Sensitivity:
         """Return every estimate's derivative in every support bound, prior and the weight."""
-        self._setup.require("supports", "A sensitivity")
-        return sensitivity(self._setup, self._entropy, self.std_errors)
+        found = sensitivity(self._setup, self._entropy, self.std_errors)
+        unshrunk = self._unshrunk
+        pulls = unshrunk.cautions(self._setup, self._solution, self._cov) if unshrunk else ()
+        local = "Derivatives describe small changes only, and understate what these supports do."
+        found = replace(found, warnings=tuple(f"{local} {text}" for text in pulls))
+        warn(found.warnings)
+        return found
 
     def cross_validate(
         self,
@@ -55,6 +65,8 @@ class Fit(Distributions, Summarised):
 
         By default the stretch runs from 1/8 to 8 times this fit's, and the weight is this fit's.
         """
+        if seed and self._setup.serial:
+            warn(["seed: this has no effect, since a time series is split into runs. Remove it."])
         return cross_validate(self._setup, stretch, weight, folds, seed, type(self))
 
     def bootstrap(
@@ -70,7 +82,36 @@ class Fit(Distributions, Summarised):
         The method is ``block`` for a fit with the ``hac`` covariance and ``pairs`` otherwise,
         unless it is given. Clusters are kept whole. Blocks have n^(1/3) rows by default.
         """
-        result = bootstrap(self._setup, self.params, replications, method, block_length, seed)
-        for text in result.warnings:
-            warnings.warn(text, stacklevel=2)
+        result = bootstrap(
+            self._setup, *self._resampled(), replications, method, block_length, seed
+        )
+        warn(result.warnings)
         return result
+
+    def _resampled(self) -> tuple[Bound, pd.Series]:
+        """Return what the bootstrap fits to each resample, and its estimates from the data."""
+        return bound(self._setup), self.params
+
+    def _lacks(self) -> dict[str, str | None]:
+        setup, spec = self._setup, self._setup.spec
+
+        def needs(purpose: str, setting: str) -> str | None:
+            problem = f"{purpose} needs an estimator with '{setting}', and {spec.kind} has none."
+            advice = "Use an entropy estimator such as gme."
+            return None if setting in type(spec).model_fields else f"{problem} {advice}"
+
+        def breaks_series(purpose: str) -> str | None:
+            problem = f"{purpose} would break up the time series that {spec.kind} needs whole."
+            whole = spec.time_series and not spec.autocorrelated
+            return f"{problem} Simulate the model in a study instead." if whole else None
+
+        nonlinear = setup.not_linear("Cross-validation", "See its sensitivity() instead.")
+        return super()._lacks() | {
+            "sensitivity": needs("A sensitivity", "supports"),
+            "entropy_ratio_test": needs("The entropy-ratio test", "restrictions")
+            or hypotheses.why_no_entropy_ratio(setup, self._found),
+            "cross_validate": needs("Cross-validation", "stretch")
+            or breaks_series("Cross-validation")
+            or (None if setup.linear else nonlinear),
+            "bootstrap": breaks_series("The bootstrap"),
+        }

@@ -13,12 +13,17 @@ from jax import Array, lax
 
 from entropy_jax.core.support import Support
 from entropy_jax.estimators.result import Entropy
-from entropy_jax.fitting import supports as resolved
 from entropy_jax.fitting.distributions import bounds, noisy_names
-from entropy_jax.fitting.setup import FitError, Program, Setup, run
-from entropy_jax.report.fit_summary import Summarised, Summary, Table, fixed, number
-from entropy_jax.specs.entropy_estimators import EntropySpec
-from entropy_jax.specs.supports import Family
+from entropy_jax.fitting.outcome import FitError
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import bound
+from entropy_jax.programs.binding import Program
+from entropy_jax.programs.compiler import run
+from entropy_jax.report.fit_summary import Summarised, Summary
+from entropy_jax.report.formats import fixed, number
+from entropy_jax.report.tables.table import Table
+from entropy_jax.specs.entropy import EntropySpec
+from entropy_jax.specs.supports import SupportKind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +34,7 @@ STEP = 0.1
 An unbounded support's settings, and a uniform one's mean, rise by this share of its prior's sd.
 """
 _MOST_CELLS = 10_000_000
-_LOCATIONS = {Family.EXPONENTIAL: "lower", Family.REFLECTED_EXPONENTIAL: "upper"}
+_LOCATIONS = {SupportKind.EXPONENTIAL: "lower", SupportKind.REFLECTED_EXPONENTIAL: "upper"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,6 +55,8 @@ class Sensitivity(Summarised):
     """``standard errors``, or ``half-widths of the support`` for a fit that lacks them."""
     continuous: bool = False
     """Whether any support is continuous."""
+    warnings: tuple[str, ...] = ()
+    """Why small derivatives do not show that the supports are harmless."""
 
     def summary(self) -> Summary:
         """Return the setting that moves each estimate the most."""
@@ -60,13 +67,16 @@ class Sensitivity(Summarised):
             rows.append([f"{name}: {_label(key)}", *cells, fixed(effects[key], 3)])
         header = ["Estimate: strongest setting", "Value", "Step", "Derivative", "Effect"]
         note = f"An effect is the derivative times the step, in {self.unit}."
-        return Summary("Sensitivity", [], [Table(header, rows)], [note])
+        warned = [f"Warning: {text}" for text in self.warnings]
+        return Summary("Sensitivity", [], [Table(header, rows)], [note, *warned])
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, params: Sequence[str] | None = None
     ) -> "Figure":
         """Draw the largest effects on ``params``, and save them to ``path`` if one is given."""
-        from entropy_jax.report.fit_plot import effects_figure  # matplotlib is slow to import.
+        from entropy_jax.report.figures.sensitivity import (
+            effects_figure,  # matplotlib is slow to import.
+        )
 
         effects = self.effects.set_axis(list(map(_label, self.effects.index)))
         return effects_figure(effects, params, self.unit, STEP, path, self.continuous)
@@ -78,9 +88,9 @@ def sensitivity(setup: Setup, entropy: Entropy, std_errors: pd.Series) -> Sensit
     assert isinstance(spec, EntropySpec)
     names = [one.name for one in spec.supported(setup.model)]
     supports, errors = entropy.supports, entropy.error_support
-    program, traced = setup.changed(infeasible="fail").bind()
-    if len(names) > len(setup.names):
-        supports = run(resolved.with_reduced_forms, program, traced, setup.values, setup.weights)
+    program, traced = bound(setup.changed(infeasible="fail"))
+    if entropy.implied_supports is not None:
+        supports = Support.stack([supports, entropy.implied_supports])
     error_names = [f"error of {name}" for name in noisy_names(setup)]
     rows = [*_settings(supports, names), *_settings(errors, error_names)]
     # The weight has only a one-sided derivative at 0 and at 1.
@@ -120,19 +130,19 @@ def _settings(
     for name, (_, row), code, centre, half_width, prior in zip(
         names, described, *arrays, strict=True
     ):
-        family = Family(int(code))
+        family = SupportKind(int(code))
         if family.is_bounded:
             yield (name, "lower"), row["lower"], STEP * 2 * half_width
             yield (name, "upper"), row["upper"], STEP * 2 * half_width
         else:
             yield (name, _LOCATIONS.get(family, "mean")), centre, STEP * half_width
             yield (name, "sd"), half_width, STEP * half_width
-        if family == Family.DISCRETE:
+        if family == SupportKind.DISCRETE:
             for position, mass in zip(np.cumsum(prior > 0) - 1, prior, strict=True):
                 yield ((name, f"prior[{position}]"), mass, STEP) if mass > 0 else None
         else:
             mean = (name, "mean"), row["prior_mean"], STEP * row["prior_sd"]
-            yield mean if family == Family.UNIFORM else None
+            yield mean if family == SupportKind.UNIFORM else None
             yield from [None] * (len(prior) - 1)
 
 
@@ -148,8 +158,8 @@ def _moved(supports: Support, change: Array) -> Support:
     )
     if supports.continuous is None:
         return moved
-    uniform = supports.family == Family.UNIFORM
-    bounded = uniform | (supports.family == Family.DISCRETE)
+    uniform = supports.family == SupportKind.UNIFORM
+    bounded = uniform | (supports.family == SupportKind.DISCRETE)
     # A tilt moves the mean at the rate of the variance.
     tilt = jnp.where(uniform, change[:, 2] * supports.half_width / supports.prior_moments()[1], 0)
     return replace(
@@ -169,17 +179,17 @@ def _kernel(
     errors: Support,
 ) -> Array:
     """Return ``(settings, parameters)``. Forward mode serves estimators that iterate, too."""
-    arguments = program.arguments.combine(traced)
+    weight = program.keywords(traced)["weight"]
     first, second = (one.prior.size + 2 * one.centre.size for one in (supports, errors))
     size = first + second + 1
 
     def params(change: Array) -> Array:
-        moved = arguments | {
+        moved = {
             "supports": _moved(supports, change[:first]),
             "error_support": _moved(errors, change[first:-1]),
-            "weight": arguments["weight"] + change[-1],
+            "weight": weight + change[-1],
         }
-        return program.function(data, program.model, row_weights=weights, **moved).params
+        return program(traced, data, weights, **moved).params
 
     def along(setting: Array) -> Array:
         direction = (jnp.arange(size) == setting).astype(data.dtype)

@@ -1,44 +1,22 @@
-"""An estimator bound to one table of data."""
+"""An estimator bound to one table of data. This loads no JAX, so ``validate`` shares it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-import jax
 import numpy as np
-from jax import Array
+import pandas as pd
 
-from entropy_jax.data.formulas import Dataset
-from entropy_jax.estimators.binding import Static, partition
-from entropy_jax.estimators.result import Details, Entropy, Estimate
-from entropy_jax.fitting import supports
-from entropy_jax.inference.identification import listing
+from entropy_jax.data.columns import Columns
+from entropy_jax.data.formulas import Dataset, read
+from entropy_jax.data.timeline import Timeline, with_panel
 from entropy_jax.specs.design import Population
-from entropy_jax.specs.errors import InputError
+from entropy_jax.specs.entropy import EntropySpec
+from entropy_jax.specs.errors import Caution, SettingError, listing, within
 from entropy_jax.specs.estimator import EstimatorSpec
-from entropy_jax.specs.model import Model
-from entropy_jax.specs.regression_estimators import GmeAr1
-from entropy_jax.study import compiler
-
-_BRIEF_VALUES = 20_000  # Below this, optimising the code of one fit takes longer than it saves.
-
-
-class FitError(RuntimeError):
-    """Numbers were asked of a fit that has none. The message says why it has none."""
-
-
-class Program(NamedTuple):
-    """What decides the code of a fit."""
-
-    function: Callable[..., Estimate]
-    arguments: Static
-    model: Model
-
-    def __call__(self, traced: list[Array], data: Array, weights: Array) -> Estimate:
-        """Fit, with ``traced`` as the estimator's numeric settings."""
-        arguments = self.arguments.combine(traced)
-        return self.function(data, self.model, row_weights=weights, **arguments)
+from entropy_jax.specs.fit import FitSpec
+from entropy_jax.specs.model import Model, unique
+from entropy_jax.specs.registry import imported
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +29,8 @@ class Setup:
     cov_type: str = "unadjusted"
     clusters: np.ndarray | None = None
     lags: int | None = None
+    listed: bool = False  # Whether the instruments were listed beside the formula.
+    order_cautions: tuple[str, ...] = ()
 
     @cached_property
     def model(self) -> Model:
@@ -78,14 +58,9 @@ class Setup:
         return np.arange(len(self.weights)) if self.clusters is None else self.clusters
 
     @property
-    def time_series(self) -> bool:
-        """Whether the estimator reads the rows as a series."""
-        return self.has("bandwidth") or self.autocorrelated
-
-    @property
-    def autocorrelated(self) -> bool:
-        """Whether the errors are AR(1), and the estimate ends with each equation's ρ."""
-        return isinstance(self.spec, GmeAr1)
+    def serial(self) -> bool:
+        """Whether the estimator or its covariance reads the rows as consecutive periods."""
+        return self.spec.time_series or self.cov_type == "hac"
 
     @property
     def linear(self) -> bool:
@@ -98,42 +73,39 @@ class Setup:
             self, spec=self.spec.parse(self.spec.model_dump(exclude_unset=True) | settings)
         )
 
-    def bind(self) -> tuple[Program, list[np.ndarray]]:
-        """Return the program and its numeric settings, made just as a study makes them."""
-        population = Population(self.model, len(self.weights))
-        static, traced = partition(self.spec.arguments(self.model, population))
-        return Program(self.spec.load(), static, self.model), traced
+    def arguments(self) -> dict[str, Any]:
+        """Return the keywords of the estimator's function."""
+        arguments = self.spec.arguments(self.model, self._population)
+        careful = isinstance(self.spec, EntropySpec) and self._nearly_collinear
+        return arguments | {"conditioned": True} if careful else arguments
 
-    def solve(self) -> Estimate:
-        """Fit, and return the estimate as NumPy arrays."""
-        brief = self.values.size <= _BRIEF_VALUES
-        estimate: Estimate = run(_kernel, *self.bind(), self.values, self.weights, brief=brief)
-        return estimate
+    @cached_property
+    def _nearly_collinear(self) -> bool:
+        """Whether the columns, at unit length, are within 1e-3 of collinear but not exactly so."""
+        names = unique([*self.model.regressors, *self.model.exogenous])
+        columns = self.values[:, self.model.columns(names)][self.weights > 0]
+        lengths = np.linalg.norm(columns, axis=0)
+        if not (0 < len(names) <= len(columns) and np.isfinite(lengths).all()):
+            return False
+        sizes = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), compute_uv=False)
+        return bool(((sizes > 1e-13) & (sizes < 1e-3)).any())
 
-    def has(self, setting: str) -> bool:
-        """Return whether the estimator has such a setting."""
-        return setting in type(self.spec).model_fields
+    def cautions(self) -> list[Caution]:
+        """Return the warnings about the estimator's settings, and about the order of the rows."""
+        spec = self.spec
+        doubts = self.dataset.doubts if spec.uses_instruments and spec.exogenous is None else ()
+        if self.listed:
+            spec = spec.model_copy(update={"exogenous": list(self.model.exogenous)})
+        order = [Caution("data", text) for text in self.order_cautions]
+        return [*spec.cautions(self.model, self._population), *doubts, *order]
 
-    def require_exchangeable_rows(self, purpose: str) -> None:
-        """Refuse to draw or hold out the rows of integrated series."""
-        if self.time_series and not self.autocorrelated:
-            problem = f"{purpose} would break up the time series that {self.spec.kind} needs whole."
-            raise InputError(f"{problem} Simulate the model in a study instead.")
+    @property
+    def _population(self) -> Population:
+        return Population(self.model, len(self.weights), simulated=False, cov_type=self.cov_type)
 
-    def require_linear(self, purpose: str, advice: str) -> None:
-        """Refuse what needs a model's coefficients and columns."""
-        if not self.linear:
-            raise InputError(
-                f"{purpose} is for linear models, and {self.spec.kind} is not. {advice}"
-            )
-
-    def require(self, setting: str, purpose: str) -> None:
-        """Refuse ``purpose`` for an estimator that lacks ``setting``."""
-        if not self.has(setting):
-            problem = (
-                f"{purpose} needs an estimator with '{setting}', and {self.spec.kind} has none."
-            )
-            raise InputError(f"{problem} Use an entropy estimator such as gme.")
+    def not_linear(self, purpose: str, advice: str) -> str:
+        """Return the refusal of what needs a model's coefficients and columns."""
+        return f"{purpose} is for linear models, and {self.spec.kind} is not. {advice}"
 
     def rows(self, positions: np.ndarray) -> str:
         """Name rows as their user sees them: by line in a file, and by label in a DataFrame."""
@@ -143,29 +115,55 @@ class Setup:
         return f"{noun}{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
-def run(kernel: Callable[..., Any], static: Any, *arrays: Any, brief: bool | None = None) -> Any:
-    """Call a kernel, compiled once for its shapes and in float64, and return NumPy arrays.
+def make_setup(settings: FitSpec, table: pd.DataFrame) -> Setup:
+    """Return the setup, or raise an :class:`InputError` for the first fault in the table."""
+    spec, cov_type = settings.estimator.for_data(), settings.cov_type
+    table = with_panel(table, panel := spec.panel_columns())
+    serial = spec.kind if spec.time_series else "the hac covariance" if cov_type == "hac" else None
+    if serial:
+        order = Timeline(Columns(table)).order
+        # The hac covariance is the same backwards, so such rows can stay as they were given.
+        table = table.iloc[order] if spec.time_series or (np.diff(order) != -1).any() else table
+    columns = Columns(table)
+    weights = _weights(columns, settings.weights)
+    with within("clusters"):
+        labels = columns.labels(settings.clusters) if settings.clusters else None
+    dataset: Dataset = (imported(spec.reader) if spec.reader else read)(settings, table)
+    weights, lags = weights[dataset.rows], settings.lags
+    if not weights.any():
+        raise SettingError("weights", "every row that is used has a weight of zero.")
+    clusters = None if labels is None else _numbered(np.asarray(labels[dataset.rows]), weights)
+    if cov_type == "hac":
+        # The default is Newey and West's rule of thumb.
+        lags = int(4 * (len(weights) / 100) ** (2 / 9)) if lags is None else lags
+        if lags >= len(weights):
+            raise SettingError("lags", f"there are only {len(weights)} rows. Use fewer lags.")
+    if serial and (weights != 1).any():
+        problem = f"{serial} reads the rows as a time series, in which each counts once."
+        raise SettingError("weights", f"{problem} Remove the weights.")
+    cautions = list(Timeline(columns).series_cautions(dataset.rows, serial)) if serial else []
+    reader = serial or (spec.kind if panel and not panel[1] else "a lag" if settings.lagged else "")
+    if reader:
+        cautions += Timeline(columns).order_cautions(reader, series=bool(serial))
+    listed = settings.exogenous is not None
+    return Setup(spec, dataset, weights, cov_type, clusters, lags, listed, tuple(cautions))
 
-    A single problem says whether it is ``brief``; otherwise the kernel is a batch of fits.
-    """
-    work: compiler.Work = "batch" if brief is None else "brief" if brief else "large"
-    with compiler.numerics():
-        return jax.device_get(compiler.call(kernel, static, *arrays, work=work))
+
+def _weights(columns: Columns, name: str | None) -> np.ndarray:
+    if name is None:
+        return np.ones(len(columns.frame))
+    with within("weights"):
+        weights = columns.numbers(name)
+    for row in np.flatnonzero((weights < 0) | np.isinf(weights))[:1]:
+        problem = f"the weight is {weights[row]:g}. Weights must be finite and not negative."
+        raise columns.fault(row, problem)
+    return weights
 
 
-def _kernel(program: Program, traced: list[Array], data: Array, weights: Array) -> Estimate:
-    estimate, arguments = program(traced, data, weights), program.arguments.combine(traced)
-    if entropy_of(estimate) is not None or not supports.are_standard(arguments, program.model):
-        return estimate
-    entropy = supports.in_moment_form(estimate, arguments, program.model, data, weights)
-    return estimate._replace(details=(estimate.details or Details())._replace(entropy=entropy))
-
-
-def has_row_errors(setup: Setup, entropy: Entropy) -> bool:
-    """Return whether the errors are those of the rows, rather than of moments."""
-    return entropy.errors.shape[-1] == len(setup.weights)
-
-
-def entropy_of(estimate: Estimate) -> Entropy | None:
-    """Return an estimate's supports and multipliers, if it has any."""
-    return None if estimate.details is None else estimate.details.entropy
+def _numbered(labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return codes for the clusters with weight. A masked row joins the first, and adds nothing."""
+    codes = np.zeros(len(labels), int)
+    codes[weights > 0] = pd.factorize(labels[weights > 0], sort=True)[0]
+    if not codes.any():
+        raise SettingError("clusters", "all rows are in one cluster. Two or more are needed.")
+    return codes

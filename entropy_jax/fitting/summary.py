@@ -1,27 +1,33 @@
 """A fit as a summary to read, and as plain data to store."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from entropy_jax.core.status import flag_labels
+from entropy_jax.estimators.scaling import auto_of
 from entropy_jax.fitting import covariance
-from entropy_jax.fitting.distributions import Distributions
-from entropy_jax.fitting.setup import Setup, has_row_errors
-from entropy_jax.inference.identification import listing
-from entropy_jax.report.fit_summary import Summary, Table, fixed, interval_ends, number
-from entropy_jax.specs.entropy_estimators import EntropySpec
-from entropy_jax.specs.model import Model
+from entropy_jax.fitting.distributions import EntropyMeasures, noisy_names
+from entropy_jax.fitting.intervals import inference_table, number_table
+from entropy_jax.fitting.setup import Setup
+from entropy_jax.fitting.solving import bound, entropy_of, solve
+from entropy_jax.report.fit_summary import Summary
+from entropy_jax.report.formats import counted, fixed, number
+from entropy_jax.report.tables.table import Table
+from entropy_jax.specs.entropy import EntropySpec
+from entropy_jax.specs.errors import listing
 from entropy_jax.specs.supports import assign, lookup_keys
 
 
-def summarise(fit: Distributions, setup: Setup, level: float) -> Summary:
+def summarise(fit: EntropyMeasures, setup: Setup, level: float) -> Summary:
     """Return the summary. That of a failed fit has its message, and no table."""
     responses = listing([equation.name for equation in setup.model.equations])
     title = f"{setup.spec.kind} fit of {responses}"
     facts = [("Status", fit.status), ("Observations", observations(fit, setup))]
-    facts += _structure(setup.model)
+    facts += _structure(setup)
     if restrictions := getattr(setup.spec, "restrictions", None):
         facts.append(("Restrictions", "; ".join(restrictions)))
     if not fit.converged:
@@ -29,22 +35,31 @@ def summarise(fit: Distributions, setup: Setup, level: float) -> Summary:
 
     facts += [("Covariance", covariance.describe(setup)), ("R-squared", _rsquared(fit))]
     tables, notes = [coefficient_table(fit, setup, level)], []
-    if fit._has_entropy:
+    if fit._unshrunk is not None:
+        header = [f"Unshrunk: {fit._unshrunk.name}", "Estimate", "Std. error", "Distance"]
+        rows = [
+            [str(name), number(value), number(error), fixed(distance, 2)]
+            for name, value, error, distance in fit.unshrunk.itertuples()
+        ]
+        tables.append(Table(header, rows))
+        notes.append("A distance is this fit's estimate less the unshrunk one, in standard errors.")
+    if hasattr(fit, "supports"):
         entropies = f"{fixed(fit.normalised_entropy, 4)} (coefficients)"
-        if has_row_errors(setup, fit._entropy):
+        if hasattr(fit, "normalised_error_entropy"):
             entropies += f", {fixed(fit.normalised_error_entropy, 4)} (errors)"
         facts += [
             ("Normalised entropy", entropies),
-            ("Pseudo R-squared", fixed(fit.pseudo_rsquared, 4)),
+            ("Pseudo R-squared", f"{fixed(fit.pseudo_rsquared, 4)} (coefficients against priors)"),
         ]
         tables.append(_supports(fit))
-        notes += _automatic_supports(setup)
+        notes += [*_automatic_supports(setup), *_widening_notes(fit)]
         if "Prior" in tables[-1].header:
             notes.append("A continuous support has no normalised entropy.")
+    tables += _instruments(fit)
     return Summary(title, facts, tables, notes + [f"Warning: {text}" for text in fit.warnings])
 
 
-def as_dict(fit: Distributions, setup: Setup) -> dict[str, Any]:
+def as_dict(fit: EntropyMeasures, setup: Setup) -> dict[str, Any]:
     """Return what JSON can hold: None stands for every number that does not exist."""
     record: dict[str, Any] = {
         "status": fit.status,
@@ -58,10 +73,14 @@ def as_dict(fit: Distributions, setup: Setup) -> dict[str, Any]:
     }
     if fit.converged:
         wanted = ["params", "std_errors", "pvalues", "rsquared"]
-        if fit._has_entropy:
+        if hasattr(fit, "supports"):
             wanted += ["supports", "error_supports", "normalised_entropy", "pseudo_rsquared"]
+        optional = ("unshrunk", "first_stage", "overidentification")
+        wanted += [name for name in optional if hasattr(fit, name)]
         record |= {name: as_plain(getattr(fit, name)) for name in wanted}
-    flags = flag_labels(int(fit._outcome.flags))
+        if hasattr(fit, "supports"):
+            record["widened"] = as_plain(_widened(fit))
+    flags = flag_labels(int(fit._found.flags))
     return record | {"flags": flags.split("|") if flags else [], "warnings": list(fit.warnings)}
 
 
@@ -70,12 +89,44 @@ def _automatic_supports(setup: Setup) -> list[str]:
     spec = setup.spec
     if not isinstance(spec, EntropySpec):
         return []
-    if not spec.supports:
+    if all(one.auto for one in spec.supports.values()):
         return ["No supports were given, so the default rule picked those above from the data."]
     wanted = {one.name: lookup_keys(one) for one in spec.supported(setup.model)}
     keys = zip(wanted, assign(spec.supports, wanted), strict=True)
-    names = [name for name, key in keys if spec.supports[key].scale == "coefficient"]
+    picked = [key for key, one in spec.supports.items() if one.auto or one.scale == "coefficient"]
+    names = [name for name, key in keys if key in picked]
     return [f"Supports picked from the data: {listing(names)}."] if names else []
+
+
+def _widened(fit: EntropyMeasures) -> dict[str, dict[str, dict[str, float]]]:
+    """Return the half-widths ``from`` and ``to`` which ``auto`` took each support that it moved."""
+    setup, used = fit._setup, fit._entropy
+    program, traced = bound(setup)
+    rules = {key: x for key, x in program.keywords(traced).items() if auto_of(x) is not None}
+    before = used
+    if rules:  # With zeros for auto, the fit's own program reports the supports before widening.
+        held = {key: rule._replace(auto=0 * rule.auto) for key, rule in rules.items()}
+        before = entropy_of(solve(setup, **held, max_iterations=np.array(1, np.int32))) or used
+
+    def moved(key: str, names: Sequence[str]) -> dict[str, dict[str, float]]:
+        widths = zip(names, *(getattr(one, key).half_width for one in (before, used)), strict=True)
+        return {name: {"from": a, "to": b} for name, a, b in widths if key in rules and b > a}
+
+    return {
+        "supports": moved("supports", setup.names),
+        "error_supports": moved("error_support", noisy_names(setup)),
+    }
+
+
+def _widening_notes(fit: EntropyMeasures) -> Iterator[str]:
+    reasons = (
+        "Supports were widened, so as not to shrink away what the data clearly show",
+        "The error support was widened, to leave room for the largest residual",
+    )
+    for reason, moved in zip(reasons, _widened(fit).values(), strict=True):
+        changes = [f"{key} from ±{x['from']:.4g} to ±{x['to']:.4g}" for key, x in moved.items()]
+        if changes:
+            yield f"{reason}: {listing(changes)}."
 
 
 def as_plain(value: Any) -> Any:
@@ -89,45 +140,47 @@ def as_plain(value: Any) -> Any:
     return float(value) if math.isfinite(value) else None
 
 
-def observations(fit: Distributions, setup: Setup) -> str:
+def observations(fit: EntropyMeasures, setup: Setup) -> str:
     """Say how many observations were used, and how many rows were weighted or dropped."""
     remarks = [f"the weights of {len(setup.weights):,} rows"] if setup.weighted else []
     if fit.dropped:
-        rows = "1 row" if fit.dropped == 1 else f"{fit.dropped:,} rows"
-        remarks.append(f"{rows} dropped for missing values")
+        remarks.append(f"{counted(fit.dropped, 'row')} dropped for missing values")
     return f"{fit.nobs:,.10g}" + (f" ({'; '.join(remarks)})" if remarks else "")
 
 
-def _structure(model: Model) -> list[tuple[str, str]]:
+def _structure(setup: Setup) -> list[tuple[str, str]]:
+    model = setup.model
     endogenous = [name for name in model.regressors if name in model.endogenous]
     if not endogenous:
         return []
+    if setup.spec.ignores_instruments:
+        return [("Endogenous", f"{listing(endogenous)} ({setup.spec.kind} uses no instruments)")]
     return [("Endogenous", listing(endogenous)), ("Exogenous", listing(model.exogenous))]
 
 
-def _rsquared(fit: Distributions) -> str:
+def _instruments(fit: EntropyMeasures) -> Iterator[Table]:
+    if (stage := getattr(fit, "first_stage", None)) is not None:
+        header = ["First stage", "Partial R-squared", "F", "df", "p-value", "Conditional F"]
+        shown = 4 if np.allclose(stage.f_statistic, stage.conditional_f, equal_nan=True) else 5
+        yield number_table(header[: shown + 1], stage.iloc[:, :shown])
+    if (tests := getattr(fit, "overidentification", None)) is not None and len(tests):
+        yield number_table(["Over-identification", "Statistic", "df", "p-value"], tests)
+
+
+def _rsquared(fit: EntropyMeasures) -> str:
     shares = fit.rsquared
     if isinstance(shares, float):
         return fixed(shares, 4)
     return ", ".join(f"{fixed(share, 4)} ({name})" for name, share in shares.items())
 
 
-def coefficient_table(fit: Distributions, setup: Setup, level: float) -> Table:
+def coefficient_table(fit: EntropyMeasures, setup: Setup, level: float) -> Table:
     """Return the estimates with their standard errors, tests and intervals."""
     letter = "t" if covariance.is_debiased(setup) else "z"
-    intervals, (lower, upper) = fit.conf_int(level), interval_ends(level)
-    columns = {
-        "Estimate": map(number, fit.params),
-        "Std. error": map(number, fit.std_errors),
-        letter: (fixed(value, 2) for value in fit.tstats),
-        "p-value": (fixed(value, 4) for value in fit.pvalues),
-        lower: map(number, intervals["lower"]),
-        upper: map(number, intervals["upper"]),
-    }
-    return Table(["", *columns], list(zip(setup.names, *columns.values(), strict=True)))
+    return inference_table("", fit._inference(level), level, letter)
 
 
-def _supports(fit: Distributions) -> Table:
+def _supports(fit: EntropyMeasures) -> Table:
     entropy = fit._entropy
     continuous = entropy.supports.continuous or entropy.error_support.continuous
 

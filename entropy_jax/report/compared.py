@@ -1,25 +1,17 @@
 """Read the verdicts that a folder holds, paper by paper."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from entropy_jax.report import layout
-from entropy_jax.report.layout import Pivot, Record
+from entropy_jax.papers.published import COLUMNS, bundled_papers
+from entropy_jax.papers.settings import PaperSpec
+from entropy_jax.report.tables.pivot import Record
 from entropy_jax.specs.errors import InputError
-from entropy_jax.specs.paper import PaperSpec
-from entropy_jax.study.csv_files import stream
-from entropy_jax.study.paper import COLUMNS, bundled_papers
-
-
-class PublishedTable(NamedTuple):
-    """One table in one variant. ``main`` says whether its cells count in the paper's total."""
-
-    name: str
-    variant: str
-    main: bool
-    title: str
-    pivot: Pivot
+from entropy_jax.study.store.csv_files import stream
 
 
 class Compared(NamedTuple):
@@ -33,19 +25,6 @@ class Compared(NamedTuple):
     def main_variant(self) -> str:
         """The name of the reading that ``cells`` follow; empty if it needs none."""
         return self.spec.main_variant or ""
-
-    def tables(self) -> Iterator[PublishedTable]:
-        """Yield the tables that have cells, each followed by its other variants."""
-        entries = [*self.spec.studies, *self.spec.fits]
-        reread = {name for entry in entries if entry.variant for name in entry.tables}
-        for name, spec in self.spec.tables.items():
-            for variant, cells in [(self.main_variant, self.cells), *self.variants.items()]:
-                pivot = layout.published_table(cells, name, spec)
-                if pivot.cells:
-                    main = cells is self.cells
-                    reading = f" ({variant})" if variant and (name in reread or not main) else ""
-                    title = f"{layout.table_name(name)}{reading}. {spec.caption}"
-                    yield PublishedTable(name, variant, main, title, pivot)
 
 
 def read_compared(folder: Path) -> list[Compared]:
@@ -67,7 +46,32 @@ def read_compared(folder: Path) -> list[Compared]:
 def _cells(path: Path) -> list[Record]:
     cells: list[Record] = []
     for row in stream(path) if path.is_file() else ():
-        if not set(COLUMNS) <= set(row):
+        if not set(COLUMNS) - {"n_run"} <= set(row):  # Version 0.1.0 did not write that one.
             raise InputError(f"{path}: entropy-jax did not write this. Name a results folder.")
         cells.append(row | {name: float(row[name] or "nan") for name in ("value", "mcse", "band")})
     return cells
+
+
+def outcome(cell: Record) -> str:
+    """Return ``match``, ``differs``, or ``weak`` for a match that noise swamps."""
+    weak = cell["verdict"] == "match" and "weak" in cell["note"].split("; ")
+    return "weak" if weak else str(cell["verdict"])
+
+
+def tally(comparison: Iterable[Record]) -> str:
+    """Return a phrase that counts the matches, and the weak ones among them."""
+    counts = Counter(map(outcome, comparison))
+    text = f"{counts['match'] + counts['weak']} of {counts.total()} cells match"
+    return f"{text} ({counts['weak']} of them weakly)" if counts["weak"] else text
+
+
+def distance(cell: Record) -> float:
+    """Return ours - published in units of the cell's band."""
+    gap = float(cell["value"]) - float(cell["published"])
+    return gap / float(cell["band"]) if cell["band"] else math.nan
+
+
+def table_name(name: str) -> str:
+    """Return "Table 2" for the name 2, and "Box 2.1" for box2.1."""
+    named = re.fullmatch(r"([a-z]*)(\d.*)", name)
+    return f"{(named[1] or 'table').title()} {named[2]}" if named else name

@@ -1,21 +1,18 @@
 """A report's parts, and the files that they become."""
 
 import base64
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from entropy_jax import __version__
-from entropy_jax.report import grid
-from entropy_jax.report.canvas import Picture
-from entropy_jax.report.grid import Grid
-from entropy_jax.study.folder import Folder, file_name
+from entropy_jax.report.figures.canvas import Picture
+from entropy_jax.report.tables.latex import to_latex
+from entropy_jax.report.tables.table import Table, to_html, to_markdown
+from entropy_jax.study.store.folder import REPORT, Folder, file_name
 
-FILE = "report.html"
 _FOLDERS = ("figures/", "tables/")
-_JOINTS = re.compile(r"(?<=[._])(?=[a-z]{3})")  # Where a heading may break, if its table is wide.
 
 
 class Prose(NamedTuple):
@@ -38,7 +35,7 @@ class Fold(NamedTuple):
     blocks: Sequence[Any]
 
 
-Block = Prose | Facts | Fold | Grid | Picture | None
+Block = Prose | Facts | Fold | Table | Picture | None
 
 
 class Section(NamedTuple):
@@ -54,7 +51,7 @@ class Page(NamedTuple):
     title: str
     lead: Sequence[Block]
     sections: Sequence[Section]
-    data: Sequence[tuple[str, str]] = ()
+    data: Mapping[str, str] = {}
 
 
 def write_page(folder: Folder, page: Page) -> None:
@@ -75,10 +72,10 @@ def write_page(folder: Folder, page: Page) -> None:
     def placed(blocks: Iterable[Block]) -> list[Any]:
         found: list[Any] = []
         for block in blocks:
-            if isinstance(block, Grid):
+            if isinstance(block, Table):
                 block = block._replace(name=stem("tables", block.name))
-                files[f"{block.name}.tex"] = grid.to_latex(block)
-                files[f"{block.name}.md"] = grid.to_markdown(block)
+                files[f"{block.name}.tex"] = to_latex(block)
+                files[f"{block.name}.md"] = to_markdown(block)
             elif isinstance(block, Picture):
                 block = block._replace(name=stem("figures", block.name))
                 files[f"{block.name}.png"], files[f"{block.name}.pdf"] = block.png, block.pdf
@@ -89,7 +86,7 @@ def write_page(folder: Folder, page: Page) -> None:
 
     lead = placed(page.lead)
     sections = [Section(title, placed(blocks)) for title, blocks in page.sections]
-    files[FILE] = _html(Page(page.title, lead, [one for one in sections if one.blocks]))
+    files[REPORT] = _html(Page(page.title, lead, [one for one in sections if one.blocks]))
     folder.require_own(*files)
     for name, content in files.items():
         folder.write(name, content)
@@ -107,6 +104,5 @@ def _html(page: Page) -> str:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["minus"] = grid.minus
-    environment.filters["pieces"] = _JOINTS.split
+    environment.filters["html"] = to_html
     return environment.get_template("report.html.jinja").render(page=page, version=__version__)

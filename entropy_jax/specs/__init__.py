@@ -1,1 +1,1 @@
-"""Validated settings and the registry. Nothing here loads JAX."""
+"""The settings that the families share, and the registry. Nothing here loads JAX."""

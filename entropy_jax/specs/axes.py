@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
-from entropy_jax.specs.base import Count, Name, Positive, Real, Spec
+from entropy_jax.specs.base import Count, Name, Positive, Real, Spec, shown
 from entropy_jax.specs.errors import SettingError, within
 
 MAX_CELLS = 100_000
@@ -78,6 +78,17 @@ class Range(_Ends):
         return [int(one) if one.is_integer() and abs(one) < 1e15 else one for one in numbers]
 
 
+def _refuse_nesting(name: str, values: Any) -> None:
+    """Refuse a mapping that continues an axis's path, where a range would stand."""
+    path = name
+    while isinstance(values, Mapping) and values and not values.keys() & {"from", "to"}:
+        key, values = next(iter(values.items()))
+        path = f"{path}.{key}"
+    if path != name and isinstance(values, list | Mapping):
+        problem = "an axis is named by its whole dotted path, not by nested keys."
+        raise SettingError((), f"{problem} Write {path}: {shown(values)}.")
+
+
 def _written_out(given: Any) -> Any:
     """Replace each range by its values."""
     if not isinstance(given, Mapping):
@@ -86,6 +97,7 @@ def _written_out(given: Any) -> Any:
     for name, values in given.items():
         if isinstance(values, Mapping):
             with within(name):
+                _refuse_nesting(name, values)
                 ranges[name] = Range.parse(values)
     if (total := sum(one.size for one in ranges.values())) > _MOST_VALUES:
         problem = f"the ranges have {total:,} values, and the limit is {MAX_CELLS:,} cells."

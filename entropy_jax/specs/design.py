@@ -1,8 +1,9 @@
 """What a study needs to know of a design, without simulating it."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
 
+from entropy_jax.specs.errors import Caution, Path, means_constant
 from entropy_jax.specs.model import Model
 from entropy_jax.specs.registry import Component, Registry
 
@@ -11,13 +12,16 @@ class Population(NamedTuple):
     """A design as its estimators see it.
 
     ``truth`` names the entries of a sample's true parameters: ``model.parameters`` first, and then
-    any others. ``error_sd`` is by equation, reduced forms included. Real data have neither.
+    any others. ``error_sd`` is by equation, reduced forms included. Real data have neither, and
+    are not ``simulated``.
     """
 
     model: Model
     n: int
     truth: tuple[str, ...] = ()
     error_sd: Mapping[str, float] = {}
+    simulated: bool = True
+    cov_type: str = "unadjusted"  # A fit to data may replace the estimator's own covariance.
 
 
 class DesignSpec(Component):
@@ -26,6 +30,8 @@ class DesignSpec(Component):
     ``rows`` may exceed n. The first n rows must not depend on it, and the rest are masked.
     """
 
+    constant_advice: ClassVar[str] = "For the constant, write Intercept."
+
     def population(self) -> Population:
         """Check the settings against each other, and describe the samples."""
         raise NotImplementedError
@@ -33,6 +39,29 @@ class DesignSpec(Component):
     def arguments(self) -> dict[str, Any]:
         """Return the function's keywords. Floats and arrays are traced; the rest are static."""
         raise NotImplementedError
+
+    def drawn(self) -> tuple[str, ...]:
+        """Return the regressors that the settings name, other than the constant."""
+        return ()
+
+    def true_values(self) -> dict[str, float]:
+        """Return the true parameters that the settings fix, by their names in the population."""
+        return dict(zip(self.population().truth, self.arguments().get("truth", ()), strict=False))
+
+    def cautions(self) -> Iterator[Caution]:
+        """Yield a warning for each setting that is probably a mistake, by its path from here."""
+        for name in filter(means_constant, self.drawn()):
+            problem = f"'{name}' is drawn at random like any regressor, and is not a constant."
+            path = next(_paths(self.model_dump(exclude={"regressors"}), name), ())
+            yield Caution(path, f"{problem} {self.constant_advice}")
+
+
+def _paths(settings: Any, name: str) -> Iterator[Path]:
+    """Yield the paths at which a name has a number."""
+    for key, value in settings.items() if isinstance(settings, dict) else ():
+        if key == name and isinstance(value, float):
+            yield (key,)
+        yield from ((key, *rest) for rest in _paths(value, name))
 
 
 DESIGNS: Registry[DesignSpec] = Registry("design")

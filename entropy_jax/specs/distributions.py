@@ -1,14 +1,15 @@
 """Settings for the errors and the exogenous variables of a design."""
 
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from entropy_jax.specs.base import Name, NonNegative, OneOrMore, Positive, Real, Share, Spec
-from entropy_jax.specs.errors import SettingError, within
+from entropy_jax.specs.errors import Caution, NoEffect, SettingError, SeveralValuesError, within
 
-Family = Literal["normal", "t", "uniform", "gamma", "beta"]
+DistributionName = Literal["normal", "t", "uniform", "gamma", "beta"]
 Correlation = Annotated[Real, Field(gt=-1, lt=1)]
 
 
@@ -43,7 +44,7 @@ class Shaped(Spec):
 class Contaminant(Shaped):
     """What contaminates normal errors. It is independent across equations."""
 
-    distribution: Family = "normal"
+    distribution: DistributionName = "normal"
     mean: Real = 0.0
     sd: Positive | None = None
     """By default three times each equation's own."""
@@ -59,7 +60,7 @@ class Heteroskedasticity(Spec):
 class Errors(Shaped):
     """The errors of a design. Their mean is zero, unless a contaminant has another."""
 
-    distribution: Literal[Family, "contaminated"] = "normal"
+    distribution: Literal[DistributionName, "contaminated"] = "normal"
     sd: Annotated[list[Positive], OneOrMore] | None = None
     """One standard deviation, or one for each equation; 1 by default."""
     covariance: list[list[Real]] | None = None
@@ -82,12 +83,18 @@ class Errors(Shaped):
         self.only_with("share contaminant mixing", contaminated, "with distribution: contaminated")
         return self
 
+    def cautions(self) -> Iterator[Caution]:
+        """Warn of contamination that is described and never drawn."""
+        for one in self.without_effect("contaminant mixing", self.share != 0, "when share is 0"):
+            yield one.under("errors")
+
     def _base(self, equations: int) -> np.ndarray:
         if self.covariance is not None:
             with within("covariance"):
                 return definite(self.covariance, equations, "equation")
         if self.sd is not None and len(self.sd) not in (1, equations):
-            raise SettingError("sd", f"give one value, or one for each of {equations} equations.")
+            each = f", or one for each of {equations} equations" * (equations > 1)
+            raise SeveralValuesError("sd", f"expected one value{each}, but found {len(self.sd)}.")
         return np.eye(equations) * np.square(self.sd or 1.0)
 
     def _contaminant_sd(self, base: np.ndarray) -> np.ndarray:
@@ -125,7 +132,7 @@ class Errors(Shaped):
 class Regressors(Shaped):
     """The exogenous variables: redrawn in each replication, or given and held fixed."""
 
-    distribution: Family = "normal"
+    distribution: DistributionName = "normal"
     mean: Real | None = None
     sd: Positive | None = None
     correlation: Correlation | None = None
@@ -146,6 +153,17 @@ class Regressors(Shaped):
         if not drawn and self.distribution != "normal":
             raise SettingError("distribution", "this applies only to drawn regressors. Remove it.")
         return self
+
+    def cautions(self, names: Sequence[str]) -> Iterator[Caution]:
+        """Warn of what does not apply to a design whose regressors have these names."""
+        own = "distribution mean sd correlation data"
+        found = [*self.without_effect(own, names, "without a regressor")]
+        found += self.without_effect("correlation", len(names) != 1, "with one regressor")
+        unused = "this has no effect, since no equation has it. Remove it."
+        found += (
+            NoEffect(("values", one), unused) for one in self.values or () if one not in names
+        )
+        yield from (one.under("regressors") for one in found)
 
     def factor(self, count: int) -> np.ndarray:
         """Return the lower Cholesky factor of the regressors' covariance."""

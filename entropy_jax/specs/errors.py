@@ -1,10 +1,14 @@
 """Errors that are the input's fault."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Self
 
 Path = tuple[str | int, ...]
+_MOST_NAMES = 8
+_CONSTANTS = ("const", "_cons", "(intercept)", "1", "ones", "b0", "beta0")
 
 
 class InputError(ValueError):
@@ -21,7 +25,31 @@ class SettingError(InputError):
 
     def __reduce__(self) -> tuple:
         """Survive pickling between processes."""
-        return SettingError, (self.path, self.problem)
+        return type(self), (self.path, self.problem)
+
+    def under(self, *prefix: str | int) -> Self:
+        """Return the same error, with ``prefix`` before its path."""
+        return type(self)((*prefix, *self.path), self.problem)
+
+
+class UnknownSettingError(SettingError):
+    """The last key of the path is not a setting."""
+
+
+class SeveralValuesError(SettingError):
+    """A list stands where one value belongs."""
+
+    def under(self, *prefix: str | int) -> Self:
+        """Return the same error, with ``prefix`` before its path."""
+        return type(self)((*prefix, *self.path), self.problem)
+
+
+class Caution(SettingError):
+    """A setting that is allowed, and probably a mistake. It is shown as a warning, never raised."""
+
+
+class NoEffect(Caution):
+    """A setting that changes nothing. A study shows it unless it counts in another cell."""
 
 
 @contextmanager
@@ -30,7 +58,7 @@ def within(*prefix: str | int) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        raise SettingError((*prefix, *error.path), error.problem) from None
+        raise error.under(*prefix) from None
 
 
 def dotted(path: Path) -> str:
@@ -38,13 +66,41 @@ def dotted(path: Path) -> str:
     return ".".join(map(str, path))
 
 
+def means_constant(name: str) -> bool:
+    """Return whether a name is one that people, or other programs, give the constant."""
+    close = difflib.get_close_matches(name.lower(), ("intercept", "constant"), cutoff=0.85)
+    return bool(close) or name.lower() in _CONSTANTS
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Return a sentence that offers the closest choice, or else lists them."""
     options = list(dict.fromkeys(choices))
     lowered = {option.lower(): option for option in options}
-    close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
-    if close:
-        return f"Did you mean '{lowered[close[0]]}'?"
+    text = unicodedata.normalize("NFKC", str(word)).lower()
+    text = "intercept" if "intercept" in lowered and means_constant(text) else text
+    initials = {one: "".join(part[:1] for part in one.split("_")) for one in lowered}
+    close = [one for one in lowered if len(text) > 2 and initials[one] == text]
+    if close := close or difflib.get_close_matches(text, lowered, n=1):
+        return "Did you mean " + " or ".join(f"'{lowered[one]}'" for one in close) + "?"
     if not options:
         return "There is none to choose from."
     return f"Choose from {', '.join(options[:24])}{', …' if len(options) > 24 else ''}."
+
+
+def one_of(path: Path | str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    if value not in choices:
+        raise SettingError(path, f"there is no {value!r}. {suggest(value, choices)}")
+
+
+def listing(names: Sequence[str]) -> str:
+    """Return "a, b and c", cut short if there are many."""
+    shown = list(names[:_MOST_NAMES])
+    if len(names) > _MOST_NAMES:
+        shown.append(f"{len(names) - _MOST_NAMES:,} more")
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def quoted(names: Sequence[str]) -> str:
+    """Return :func:`listing` of the names in quotes."""
+    return listing([f"'{name}'" for name in names])

@@ -1,18 +1,21 @@
 """What a study needs to know of an estimator, without fitting it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
 from entropy_jax.specs.base import Name, OneOrMore, Spec
 from entropy_jax.specs.design import Population
-from entropy_jax.specs.errors import SettingError, suggest, within
+from entropy_jax.specs.errors import Caution, NoEffect, SettingError, suggest, within
 from entropy_jax.specs.expressions import Relation, parse_relations
-from entropy_jax.specs.model import INTERCEPT, Equation, Model, Parameter, unique
+from entropy_jax.specs.model import INTERCEPT, Equation, Model, OwnModel, Parameter, unique
 from entropy_jax.specs.registry import Component, Registry
+
+Counterpart = tuple[str, dict[str, Any]]
+"""An unshrunk estimator's name, and the settings that make it. It keeps any others that it has."""
 
 
 class FittedEquation(Spec):
@@ -40,18 +43,31 @@ class FittedEquation(Spec):
 class EstimatorSpec(Component):
     """Settings of an estimator.
 
-    Its function is ``(data, model, *, row_weights, **arguments) -> Estimate``. For fits
-    to data, ``reader`` names the function that builds the arrays and ``result`` the result's class.
+    Its function is ``(data, model, *, row_weights, **arguments) -> Estimate``. The class attributes
+    tell shared code what it can do. For fits to data, ``reader`` may name its own function from
+    settings and a table to a dataset, and ``result`` its own subclass of ``Fit``.
     """
 
-    reader: ClassVar[str] = "entropy_jax.data.formulas:read"
-    result: ClassVar[str] = "entropy_jax.fitting.result:Fit"
+    reader: ClassVar[str | None] = None
+    result: ClassVar[str | None] = None
+    takes_inputs: ClassVar[bool] = False  # A fit names its columns by inputs, with no formula.
+    time_series: ClassVar[bool] = False  # The rows are consecutive periods, and each counts once.
+    autocorrelated: ClassVar[bool] = False  # Errors are AR(1); the estimate ends with their ρ.
+    uses_instruments: ClassVar[bool] = False  # It allows for endogenous regressors.
+    on_one_equation: ClassVar[str | None] = None  # The kind that it then reduces to.
+    data_constraint: ClassVar[bool] = False  # Entropy is minimised subject to y = Xβ + e alone.
     one_solve: ClassVar[bool] = False  # A formula or a few Newton steps: cheap to pad with rows.
+    counterpart: ClassVar[Counterpart | None] = None  # What it shrinks: a fit is compared with it.
 
     equations: Annotated[dict[Name, FittedEquation], Field(min_length=1)] | None = None
     """The equations to fit; by default the design's own."""
     exogenous: list[Name] | None = None
     """Every instrument. Any other regressor is endogenous. The model's constant is implied."""
+
+    @property
+    def ignores_instruments(self) -> bool:
+        """Whether it is known to take every regressor as given. A plugin may do anything."""
+        return not (self.uses_instruments or self.user_code)
 
     def model(self, base: Model) -> Model:
         """Return the model that this estimator fits to samples of ``base``."""
@@ -71,9 +87,17 @@ class EstimatorSpec(Component):
         model = Model.system(base.variables, equations, exogenous)
         return replace(model, qualified=model.qualified or base.qualified)
 
+    def for_data(self) -> Self:
+        """Return these settings with the defaults of a fit to data, where a study's differ."""
+        return self
+
     def parameters(self, model: Model) -> tuple[Parameter, ...]:
         """Return what the entries of the estimate are; ``model.parameters`` come first."""
         return model.parameters
+
+    def panel_columns(self) -> tuple[str | None, str | None] | None:
+        """Return the columns of individuals and times, if it follows individuals through time."""
+        return None
 
     def derived_names(self, model: Model) -> tuple[str, ...]:
         """Return what the entries of ``Details.derived`` are."""
@@ -86,6 +110,30 @@ class EstimatorSpec(Component):
     def arguments(self, model: Model, population: Population) -> dict[str, Any]:
         """Return the function's keywords. Floats and arrays are traced; the rest are static."""
         return {}
+
+    def cautions(self, model: Model, population: Population) -> Iterator[Caution]:
+        """Yield a warning for each setting that has no effect, or is probably a mistake.
+
+        ``model`` is this estimator's own, and a caution's path starts at these settings.
+        """
+        if self.on_one_equation and len(model.equations) == 1:
+            problem = f"with one equation, {self.kind} is the same as {self.on_one_equation}."
+            yield NoEffect("kind", f"{problem} Use that, or add the other equations.")
+        if self.uses_instruments and set(model.regressors) <= set(model.exogenous):
+            yield Caution(
+                "exogenous",
+                f"no regressor is endogenous, so {self.kind} takes them all as given, as least "
+                "squares does. List the instruments and the exogenous regressors under exogenous, "
+                "and leave the endogenous ones out.",
+            )
+        # In a study the list may be there only to say which coefficients get this support.
+        by_role = population.simulated and "endogenous" in getattr(self, "supports", ())
+        if self.ignores_instruments and self.exogenous is not None and not by_role:
+            yield Caution(
+                "exogenous",
+                f"{self.kind} uses no instruments, so its estimates do not allow for endogenous "
+                "regressors. To use them, set kind to 2sls, or to gme-nlp for an entropy estimate.",
+            )
 
 
 class Restrictable(EstimatorSpec):
@@ -135,3 +183,20 @@ def _own(given: Mapping[str, FittedEquation], base: Model) -> tuple[Equation, ..
 
 
 ESTIMATORS: Registry[EstimatorSpec] = Registry("estimator")
+
+
+def own_model(names: Iterable[str], base: Model, equations: Iterable[Equation]) -> OwnModel:
+    """Return a model of the same responses, with ``names`` in place of the coefficients."""
+    bare = tuple(one._replace(terms=()) for one in equations)
+    # A study takes a true value from the design's equation; in no equation, none is known.
+    shared = [one.name for one in bare if one[:2] in [known[:2] for known in base.equations]]
+    stated = {one.name: shared[0] for one in base.parameters if shared}
+    own = tuple(Parameter(name, stated.get(name, ""), name, "exogenous") for name in names)
+    return OwnModel(base.variables, bare, (), (), qualified=False, own=own)
+
+
+def require_names(given: Iterable[str], known: Iterable[str], setting: str, noun: str) -> None:
+    """Refuse a name in ``setting`` that the model does not have."""
+    for name in given:
+        if name not in known:
+            raise SettingError(setting, f"the model has no {noun} '{name}'. {suggest(name, known)}")

@@ -137,3 +137,18 @@ class Model:
 def unique(names: Iterable[str]) -> tuple[str, ...]:
     """Return the names in order of first appearance."""
     return tuple(dict.fromkeys(names))
+
+
+RHO = "rho"
+
+
+@dataclass(frozen=True)
+class OwnModel(Model):
+    """A model with parameters that multiply no column. They follow the coefficients."""
+
+    own: tuple[Parameter, ...] = ()
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The coefficients, and then the model's own parameters."""
+        return super().parameters + self.own

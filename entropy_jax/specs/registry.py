@@ -2,9 +2,9 @@
 
 import importlib
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
+from entropy_jax.specs import built_in
 from entropy_jax.specs.base import Spec
 from entropy_jax.specs.errors import SettingError, suggest
 
@@ -38,16 +38,17 @@ class Component(Spec):
 
 C = TypeVar("C", bound=Component)
 S = TypeVar("S", bound=type[Component])
+REGISTRIES: dict[str, "Registry[Any]"] = {}
+"""Every registry, by the name of its settings' base class. A family may have one of its own."""
 
 
 class Registry(Generic[C]):
-    """Settings classes by their ``kind``. The built-in ones are in ``specs/*_<noun>s.py``."""
+    """Settings classes by their ``kind``. Each family's ``settings`` registers its own."""
 
     def __init__(self, noun: str) -> None:
         self.noun = noun
-        files = sorted(Path(__file__).parent.glob(f"*_{noun}s.py"))
-        self._modules = [f"entropy_jax.specs.{file.stem}" for file in files]
         self._classes: dict[str, Any] = {}
+        REGISTRIES[f"{noun.capitalize()}Spec"] = self
 
     def register(self, settings: S, *, replace: bool = False) -> S:
         """Add a settings class; use it as a decorator."""
@@ -61,8 +62,7 @@ class Registry(Generic[C]):
     @property
     def classes(self) -> Mapping[str, type[C]]:
         """Every registered class, by kind."""
-        for module in self._modules:
-            importlib.import_module(module)
+        built_in.load()
         return self._classes
 
     def parse(self, given: Any) -> C:

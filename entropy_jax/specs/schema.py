@@ -4,18 +4,17 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from entropy_jax.specs.design import DESIGNS
+from entropy_jax.specs import built_in
 from entropy_jax.specs.estimator import ESTIMATORS
 from entropy_jax.specs.fit import FitSpec
-from entropy_jax.specs.statistics import STATISTICS
+from entropy_jax.specs.registry import REGISTRIES
 from entropy_jax.specs.study import StudySpec
-from entropy_jax.specs.technologies import TECHNOLOGIES
 
 _NUMBER = {"type": "number"}
 _TEXT = {"type": "string"}
 # What each class's `expand` accepts besides the full mapping.
 _SHORTHANDS: dict[str, list[Any]] = {
-    "SupportSpec": [{"type": "array", "items": _NUMBER, "minItems": 2}],
+    "SupportSpec": [{"type": "array", "items": _NUMBER, "minItems": 2}, {"const": "auto"}],
     "TrueEquation": [{"type": "object", "additionalProperties": _NUMBER}],
     "FittedEquation": [{"type": "array", "items": _TEXT}, _TEXT],
     "DataFile": [_TEXT],
@@ -24,13 +23,8 @@ _SHORTHANDS: dict[str, list[Any]] = {
 
 def study_schema() -> dict[str, Any]:
     """Return the schema, with every registered design, estimator and statistic."""
-    registries: dict[str, Any] = {
-        "DesignSpec": DESIGNS,
-        "EstimatorSpec": ESTIMATORS,
-        "StatisticSpec": STATISTICS,
-        "TechnologySpec": TECHNOLOGIES,
-    }
-    return _schema(StudySpec, "study", registries)
+    built_in.load()
+    return _schema(StudySpec, "study", REGISTRIES)
 
 
 def model_schema() -> dict[str, Any]:

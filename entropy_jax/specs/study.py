@@ -1,14 +1,14 @@
 """The settings of a study, as its YAML file holds them."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from entropy_jax.specs.axes import SCENARIO, Axes
-from entropy_jax.specs.base import Count, Name, Positive, Real, Spec, Whole
+from entropy_jax.specs.base import Count, Name, Positive, Real, Spec, Version, Whole
 from entropy_jax.specs.design import DESIGNS, DesignSpec
-from entropy_jax.specs.errors import SettingError, suggest
+from entropy_jax.specs.errors import Caution, SettingError, suggest
 from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec
 from entropy_jax.specs.statistics import STATISTICS, StatisticSpec
 
@@ -58,6 +58,16 @@ class Repetition(Spec):
     level: Annotated[Real, Field(gt=0, lt=1)] = 0.05
     """The significance level of tests; intervals have the confidence 1 - level."""
 
+    def cautions(self) -> Iterator[Caution]:
+        """Yield a warning if the level looks like a confidence."""
+        if (level := self.level) > 0.5:
+            yield Caution(
+                "level",
+                f"this is the significance level, so tests reject a true value {100 * level:g}% of "
+                f"the time, and intervals cover it {100 * (1 - level):g}% of the time. "
+                f"For {100 * level:g}% intervals, write {1 - level:g}.",
+            )
+
 
 class Precision(Spec):
     """Run each cell until a statistic is this precise. The study's replications are the ceiling."""
@@ -73,7 +83,7 @@ class Precision(Spec):
 class StudySpec(Repetition):
     """A Monte Carlo study."""
 
-    version: Literal[1] = 1
+    version: Version = 1
     name: Name = "study"
     description: str | None = None
     design: Design

@@ -1,23 +1,22 @@
-"""The ways to write a support, and their translation into arrays."""
+"""The ways to write a support, and which support a parameter gets."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
 from enum import IntEnum
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from entropy_jax.specs.base import NonNegative, Positive, Real, Spec
+from entropy_jax.specs.base import Name, NonNegative, Positive, Real, Spec, shown
 from entropy_jax.specs.errors import SettingError, suggest
 from entropy_jax.specs.model import REDUCED_FORM, Parameter
 
-_FORMS = "Write a list of points, {points, prior}, {lower, upper}, {sigmas} or {distribution}."
+_FORMS = "Write auto, a list of points, {points, prior}, {lower, upper}, {sigmas} or {distribution}"
 
 
-class Family(IntEnum):
+class SupportKind(IntEnum):
     """The kind of a support. A reflected exponential lies below its bound."""
 
     DISCRETE = 0
@@ -35,10 +34,10 @@ class Family(IntEnum):
     @property
     def edges(self) -> tuple[float, float]:
         """The ends of the support, in half-widths from its centre."""
-        if self in (Family.DISCRETE, Family.UNIFORM):
+        if self in (SupportKind.DISCRETE, SupportKind.UNIFORM):
             return -1.0, 1.0
-        lower = 0.0 if self == Family.EXPONENTIAL else -math.inf
-        return lower, 0.0 if self == Family.REFLECTED_EXPONENTIAL else math.inf
+        lower = 0.0 if self == SupportKind.EXPONENTIAL else -math.inf
+        return lower, 0.0 if self == SupportKind.REFLECTED_EXPONENTIAL else math.inf
 
     @property
     def is_bounded(self) -> bool:
@@ -49,6 +48,9 @@ class Family(IntEnum):
     def has_edge(self) -> bool:
         """Whether either end is finite."""
         return any(map(math.isfinite, self.edges))
+
+
+Family = SupportKind  # Supports that an earlier release pickled give it this name.
 
 
 class SupportSpec(Spec):
@@ -84,15 +86,23 @@ class SupportSpec(Spec):
     """coefficient is the natural size of a coefficient: the response's sd over its term's."""
     stretch: Positive = 1.0
     """Scale the support about its centre; an exponential one keeps its bound."""
+    auto: bool = False
+    """Widen the sigma rule where least squares shows that the data need more room."""
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Load a pickle, which may be older than ``auto``."""
+        super().__setstate__(state | {"__dict__": {"auto": False} | state["__dict__"]})
 
     @classmethod
     def expand(cls, given: Any) -> Any:
-        """Read a list as the points."""
+        """Read a list as the points, and auto as the usual rule with leave to widen."""
         if isinstance(given, Mapping | SupportSpec):
             return given
+        if isinstance(given, str) and given == "auto":
+            return {"auto": True}
         if isinstance(given, list | tuple):
             return {"points": given}
-        raise SettingError((), f"{given!r} is not a support. {_FORMS}")
+        raise SettingError((), f"{shown(given)} is not a support. {_FORMS}.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -106,13 +116,14 @@ class SupportSpec(Spec):
         self.only_with(
             "mean", not (bounded and self.is_sigma_rule), "with points, or lower and upper"
         )
+        if self.auto and not (bounded and self.is_sigma_rule):
+            raise SettingError("auto", "only a sigma rule with two ends can widen. Remove this.")
         if self.distribution == "exponential":
             self._check_exponential()
         if interval and (self.lower is None or self.upper is None or self.lower >= self.upper):
             raise SettingError((), "give both lower and upper, with lower the smaller.")
         if self.points and any(left >= right for left, right in pairwise(self.points)):
-            problem = f"the points must increase. Write them as {sorted(set(self.points))}."
-            raise SettingError((), problem)
+            raise SettingError((), f"the points must increase. {_reordered(self.points)}")
         size = len(self.points) if self.points else self.count or 3
         if self.prior is not None and len(self.prior) != size:
             problem = f"the prior has {len(self.prior)} weights for {size} points."
@@ -139,11 +150,11 @@ class SupportSpec(Spec):
             raise SettingError("mean", f"{problem} Move it, or give the other of lower and upper.")
 
     @property
-    def family(self) -> Family:
+    def family(self) -> SupportKind:
         """The kind of support."""
         if self.distribution == "exponential" and self.upper is not None:
-            return Family.REFLECTED_EXPONENTIAL
-        return Family[(self.distribution or "discrete").upper()]
+            return SupportKind.REFLECTED_EXPONENTIAL
+        return SupportKind[(self.distribution or "discrete").upper()]
 
     @property
     def is_sigma_rule(self) -> bool:
@@ -162,82 +173,77 @@ class SupportSpec(Spec):
         lower, *_, upper = self.points or (self.lower or 0, self.upper or 0)
         return np.float64(upper / 2 + lower / 2), np.float64(upper / 2 - lower / 2)
 
-    def table(self, population_sd: float | None = None, stretch: float = 1.0) -> "SupportTable":
-        """Return this support as a table of one row."""
+    @property
+    def span(self) -> tuple[float, float]:
+        """The centre, and the half-width before the sigma rule adds to it."""
         centre, half_width = self._span()
-        size = len(self.points) if self.points else self.count or 3
-        nodes = np.linspace(-1, 1, 2 if self.distribution else size)
-        even = True
-        if self.points:
-            given = (np.array(self.points) - centre) / half_width
-            even = bool(np.abs(given - nodes).max() < 1e-14)
-            nodes[1:-1] = nodes[1:-1] if even else given[1:-1]
-        prior = np.ones(len(nodes)) if self.prior is None else np.array(self.prior)
-        tilt = 0.0
-        if self.mean is not None and self.distribution is None:
-            prior = _tilt(nodes, prior, (self.mean - centre) / half_width)
-        elif self.mean is not None and self.distribution == "uniform":
-            tilt = _uniform_tilt((self.mean - centre) / half_width)
-        multiples = {"response": 0.0, "residual": 0.0, "population": 0.0, "coefficient": 0.0}
-        if self.is_sigma_rule:
-            usual = 5.0 if self.scale == "coefficient" else 3.0
-            multiples[self.scale or "response"] = usual if self.sigmas is None else self.sigmas
-        if multiples["population"] and population_sd is None:
+        return centre, self.stretch * half_width
+
+    @property
+    def multiple(self) -> float:
+        """How many of its scale the sigma rule adds to the half-width, before any stretch."""
+        usual = 5.0 if self.scale == "coefficient" else 3.0
+        return (usual if self.sigmas is None else self.sigmas) * self.is_sigma_rule
+
+    def points_and_prior(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return points in the right proportions, their prior, and a uniform prior's tilt.
+
+        The points of a continuous support only hold its place among discrete ones.
+        """
+        size = 2 if self.distribution else self.count or 3
+        points = np.array(self.points or np.linspace(-1, 1, size))
+        prior = np.array(self.prior or np.ones(len(points)))
+        if self.mean is None or not self.family.is_bounded:
+            return points, prior, 0.0
+        centre, half_width = self._span()
+        mean = (self.mean - centre) / half_width
+        if self.distribution:
+            return points, prior, _uniform_tilt(mean)
+        nodes = (points - centre) / half_width if self.points else points
+        return points, _tilt(nodes, prior, mean), 0.0
+
+    def with_sd(self, sd: float) -> Self:
+        """Return this support with the sigma rule worked out, for a scale that is known."""
+        margin = (self.margin or 0) + self.multiple * sd
+        return self.model_copy(update={"margin": margin, "sigmas": 0}) if self.multiple else self
+
+    def applied(self, population_sd: float | None = None, stretch: float = 1.0) -> Self:
+        """Return this support as an estimator's keyword, with all but the sample allowed for."""
+        self.points_and_prior()  # Refuses a mean that no prior can have.
+        stretched = self.model_copy(update={"stretch": stretch * self.stretch})
+        if self.scale != "population" or not self.multiple:
+            return stretched
+        if population_sd is None:
             problem = "'population' needs a simulated equation. Use 'response' or 'residual'."
             raise SettingError("scale", problem)
-        half_width += multiples["population"] * (population_sd or 0)
-        stretch *= self.stretch
-        return SupportTable(
-            centre=np.array([centre]),
-            half_width=np.array([stretch * half_width]),
-            nodes=nodes[None],
-            prior=(prior / prior.sum())[None],
-            response=np.array([stretch * multiples["response"]]),
-            residual=np.array([stretch * multiples["residual"]]),
-            coefficient=np.array([stretch * multiples["coefficient"]]),
-            closed_form=even and len(nodes) <= 3,
-            family=np.array([float(self.family)]),
-            tilt=np.array([tilt]),
-        )
+        return stretched.with_sd(population_sd)
 
 
-@dataclass(frozen=True)
-class SupportTable:
-    """Supports as arrays, one row each, in the form that the core takes them.
+def _reordered(points: list[float]) -> str:
+    """Return advice on points that do not increase. If they fall and then rise, a minus is lost."""
 
-    ``response``, ``residual`` and ``coefficient`` multiply the sample's scales of those names, and
-    the products add to ``half_width``. ``family`` holds :class:`Family` values, and ``tilt`` the
-    slope of the logarithm of a uniform support's prior.
-    """
+    def written(values: list[float]) -> str:
+        return f"[{', '.join(f'{value + 0:.12g}' for value in values)}]"
 
-    centre: np.ndarray
-    half_width: np.ndarray
-    nodes: np.ndarray
-    prior: np.ndarray
-    response: np.ndarray
-    residual: np.ndarray
-    coefficient: np.ndarray
-    closed_form: bool
-    family: np.ndarray
-    tilt: np.ndarray
+    turn = max(points.index(min(points)), 1)
+    turn += points[turn : turn + 2] == [points[turn]] * 2
+    signed = [-abs(point) for point in points[:turn]] + points[turn:]
+    if signed == sorted(set(signed)) and points[-1] >= points[-2]:
+        return f"Is a minus sign missing, as in {written(signed)}?"
+    return f"Write them as {written(sorted(set(points)))}."
 
-    @classmethod
-    def stack(cls, tables: Sequence["SupportTable"]) -> "SupportTable":
-        """Join tables, padding the smaller supports with inner points of zero prior."""
-        size = max(table.nodes.shape[1] for table in tables)
 
-        def join(name: str) -> np.ndarray:
-            parts = [getattr(table, name) for table in tables]
-            if name in ("nodes", "prior"):
-                parts = [
-                    part if part.shape[1] == size else _pad(part, size - part.shape[1])
-                    for part in parts
-                ]
-            return np.concatenate(parts)
+def _by_name(given: Any) -> Any:
+    """Refuse one support where a mapping of them belongs."""
+    own = isinstance(given, Mapping) and given and given.keys() <= SupportSpec.model_fields.keys()
+    bare = own and any(isinstance(one, int | float) for one in given.values())
+    if bare or isinstance(given, list | str):
+        problem = "supports are given by name. To use this one throughout"
+        raise SettingError((), f"{problem}, write {{default: {shown(given)}}}.")
+    return given
 
-        names = [one.name for one in fields(cls) if one.name != "closed_form"]
-        closed_form = all(table.closed_form for table in tables)
-        return cls(**{name: join(name) for name in names}, closed_form=closed_form)
+
+Supports = Annotated[dict[Name, SupportSpec], BeforeValidator(_by_name)]
 
 
 def lookup_keys(parameter: Parameter) -> list[str]:
@@ -256,14 +262,10 @@ def assign(supports: Mapping[str, SupportSpec], wanted: Mapping[str, Sequence[st
     for name, keys in wanted.items():
         found = [key for key in keys if key in supports]
         if not found:
-            advice = "Give it one, or add 'default'; {scale: coefficient} takes it from the data."
+            advice = "Give it one, or add 'default'; auto or {scale: coefficient} uses the data."
             raise SettingError((), f"'{name}' has no support. {advice}")
         chosen.append(found[0])
     return chosen
-
-
-def _pad(part: np.ndarray, extra: int) -> np.ndarray:
-    return np.concatenate([part[:, :-1], np.zeros((len(part), extra)), part[:, -1:]], axis=1)
 
 
 def _uniform_tilt(mean: float) -> float:

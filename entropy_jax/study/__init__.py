@@ -1,1 +1,1 @@
-"""Config → plan → run → store → summarise → compare."""
+"""A Monte Carlo study: plan it, run it, store it and summarise it."""

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import jax
 import numpy as np
 
-from entropy_jax.estimators.balancing import Balanced, balance
-from entropy_jax.study import compiler
+from entropy_jax.families.balancing.estimate import Balanced, balance
+from entropy_jax.programs import compiler
 from experiments.benchmarks.timing import Row, duration, python, race
 
 SIZE, TOLERANCE = 1000, 1e-10

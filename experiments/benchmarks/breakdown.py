@@ -14,8 +14,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from entropy_jax.study import compiler, kernels
-from entropy_jax.study.plan import Task
+from entropy_jax.programs import compiler
+from entropy_jax.study.plan.units import Task
+from entropy_jax.study.run import kernels
 from experiments.benchmarks.ours import marsh_unit
 from experiments.benchmarks.timing import duration, race
 

@@ -47,7 +47,7 @@ _CELLS = """
 import json, sys, time
 import jax, numpy as np
 import entropy_jax as ej
-from entropy_jax.study import compiler
+from entropy_jax.programs import compiler
 design, count, out, output = sys.argv[1:]
 study, path = "marsh-truncation", "estimators.gme-nlp.stretch"
 if design == "linear":

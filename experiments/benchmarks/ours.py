@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 import entropy_jax as ej
-from entropy_jax.estimators.binding import partition
-from entropy_jax.study import compiler, kernels
-from entropy_jax.study.plan import Unit
+from entropy_jax.programs import compiler
+from entropy_jax.programs.binding import bind
+from entropy_jax.study.plan.units import Unit
+from entropy_jax.study.run import kernels
 
 
 def marsh_unit(label: str, n: int) -> Unit:
@@ -29,11 +30,11 @@ def fitter(
     """Compile, and return a function that fits every sample and gives those fields of each fit."""
     count, n, _ = samples.shape
     arguments = {**unit.arguments, **changes}
-    static, traced = partition(arguments)
+    estimator, traced = bind(unit.estimator.load(), arguments, unit.model)
     padding = ((0, -count % kernels.CPU_LANES), (0, unit.source.rows - n), (0, 0))
     with compiler.numerics():
         arrays = jax.device_put((traced, np.pad(samples, padding, "edge"), np.int32(n)))
-        key = (unit.estimator.load(), static, unit.model, outputs, kernels.cpu_lanes(unit.source))
+        key = (estimator, outputs, kernels.cpu_lanes(unit.source))
         program = compiler.program(_kernel, key, *arrays)
 
     def run() -> list[np.ndarray]:
@@ -44,11 +45,11 @@ def fitter(
 
 
 def _kernel(key: tuple, traced: list, samples: jax.Array, n: jax.Array) -> Any:
-    function, static, model, outputs, lanes = key
+    estimator, outputs, lanes = key
     rows = (jax.numpy.arange(samples.shape[1]) < n).astype(samples.dtype)
 
     def one(data: jax.Array) -> list[jax.Array]:
-        estimate = function(data, model, row_weights=rows, **static.combine(traced))
+        estimate = estimator(traced, data, rows)
         return [getattr(estimate, name) for name in outputs]
 
     return kernels.map_batches(one, samples, np.int32(len(samples)), lanes)

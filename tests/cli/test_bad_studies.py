@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 
 from entropy_jax.data.document import read_document
-from entropy_jax.study import bundled
+from entropy_jax.study.plan import bundled
 
 STUDY = """\
 version: 1
@@ -69,6 +69,25 @@ FAULTS = {
     "nesting": ("example", "[" * 2000 + "]" * 2000, ":2:"),
     "large file": ("version: 1", "#" * 1_000_001, "over 1 MB"),
     "large sweep": ("  design.n: [20, 40]\n", AXES, ":20: sweep:", "125,000 cells"),
+    "lost minus": ("[0, 1, 2]", "[10, 0, 10]", ":16:", "minus sign missing, as in [-10, 0, 10]?"),
+    "lost minuses": ("[0, 1, 2]", "[9, 4, 0, 4, 9]", "as in [-9, -4, 0, 4, 9]?"),
+    "falling points": ("[0, 1, 2]", "[2, 1, 0]", "Write them as [0, 1, 2]."),
+    "many points": ("[0, 1, 2]", str([*range(500)]), "x1: there are 500 entries. Give 101 or"),
+    "initials": ("version: 1", "statistics: [mae]", "'mean_absolute_error' or 'median_absolute"),
+    "bare support": (
+        STUDY[STUDY.index("supports:") : STUDY.index("    weight")],
+        "supports: [-10, 0, 10]\n",
+        ":15: estimators.gme.supports:",
+        "write {default: [-10, 0, 10]}",
+    ),
+    "const": ("x1: [0", "const: [0", "Did you mean 'Intercept'?"),
+    "two sizes": ("n: 30", "n: [10, 30]", ":6: design.n:", "sweep: {design.n: [10, 30]}"),
+    "two slopes": ("y2: 0.5", "y2: [0, 1]", "sweep: {design.equations.y1.y2: [0, 1]}"),
+    "nested sweep": ("design.n: [20, 40]", "design: {n: [20, 40]}", "Write design.n: [20, 40]."),
+    "short path": ("design.n:", "n:", ":21: sweep.n:", "as in design.n."),
+    "sweep inside a typo": ("design.n:", "design.erors.sd:", ":21: sweep.", "mean 'errors'?"),
+    "no value": (" example", "", ":2: name: this has no value."),
+    "full width": ("gme-nlp", "ｇｍｅ-ｎｌｐ", "Did you mean 'gme-nlp'?"),
     "empty": (STUDY, "", ":1:", "expected settings"),
 }
 
@@ -93,6 +112,7 @@ def test_a_bad_study_gets_one_message_and_leaves_nothing_behind(command, fault):
         ("run marsh-truncation --set design.nn=3", "Did you mean 'n'?"),
         ("run marsh-truncation --set design.n", "dotted.path=value"),
         ("run marsh-truncation --replications 0", "replications"),
+        ("run collinearity --set design.n=1e30", "a smaller whole number, but found 1e+30."),
         ("replicate march", "Did you mean 'marsh'?"),
     ],
 )
@@ -105,6 +125,7 @@ def test_a_bad_argument_gets_one_message(command, arguments, expected):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_good_study_is_valid_however_it_was_saved(command, encoding):
     text = STUDY.replace("example", "café").replace("weight: 0.5", "weight: 5e-1")
+    text = text.replace("version: 1", "version: '1'").replace("[-5,", "[–5,")
     Path("study.yaml").write_text(text, encoding, newline="\r\n")
     assert command("validate", "study.yaml")[:2] == (
         0,

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from entropy_jax.data.margins import read_vector, read_with_totals
+import entropy_jax as ej
+from entropy_jax.families.balancing.totals import read_vector, read_with_totals
 from entropy_jax.specs.data_file import DataFile
 
 TABLE = """\
@@ -51,6 +52,20 @@ def test_fixed_cells_and_noise_come_from_files(command):
     table = write("t.csv", TABLE.replace("-,4", "-,5"))
     record = json.loads(command("balance", table, *options, "--json")[1])
     assert (record["table"]["@b"]["NA"], record["row_errors"]["01"]) == (1, pytest.approx(1))
+
+
+def test_noisy_totals_are_not_said_to_be_met(command):
+    result = ej.balance([[1, 2], [3, 4]], [3, 7], [4.1, 6.1], row_noise=0.05)
+    assert_allclose(result.table.sum(axis=1), [3.03, 7.17], atol=0.005)
+    reached = result.table.iloc[1].sum()
+    assert result.message == (
+        f"Noise moved 2 of the 2 row totals, by up to {100 * (reached / 7 - 1):.3g}%: row '1' adds "
+        f"up to {reached:.7g} in place of 7. "
+        "Every other total is met to 1e-10 of its row or column."
+    )
+    table = write("t.csv", ",a,b,Total\nc,1,2,3\nd,3,4,7\nTotal,4.1,6.1,\n")
+    status, _, err = command("balance", table, "--row-noise", "0.05")
+    assert (status, err) == (0, result.message.replace("row '1'", "row 'd'") + "\n")
 
 
 def test_no_solution_exits_with_one_and_writes_nothing(command):
@@ -125,3 +140,39 @@ def test_a_table_is_read_however_it_was_saved(tmp_path):
 def test_totals_may_run_down_or_across(tmp_path, text):
     found = read_vector(write(tmp_path / "v.csv", text), DataFile(), ["b", "a"])
     assert found.to_dict() == {"a": 1, "b": 2}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([",", ","], ["", ""]),
+        (["code,", ","], ["", ""]),
+        (["Unit,EUR\n,", ","], ["", ""]),
+        (["", ""], [",Checked by", ",Ann"]),
+        (["", ""], [",Remarks", ""]),
+        ([",", ","], ["", ",,see note 2"]),
+    ],
+)
+def test_empty_columns_and_remarks_around_a_table_are_skipped(tmp_path, before, after):
+    def dressed(name, text):
+        lines = enumerate(text.splitlines())
+        return write(tmp_path / name, "\n".join(before[i > 0] + s + after[i > 0] for i, s in lines))
+
+    table, rows, columns, notes = read_with_totals(dressed("t", TABLE), DataFile(), (None, None))
+    assert (list(table.index), list(table), notes) == (ROWS, COLUMNS, [])
+    assert [*table.iloc[0], *rows, *columns] == [1, 2.5, 0, 0, 4, 5, 11, 6, 6, 3, 5]
+    found = read_vector(dressed("v", "sector,2020\na,1\nb,2"), DataFile(), ["b", "a"])
+    assert found.to_dict() == {"a": 1, "b": 2}
+
+
+def test_a_slipped_cell_is_no_remark_and_a_cell_is_no_label(command):
+    slipped = TABLE.replace("Total\n", "Total,Remarks\n").replace("2.5", "2,5")
+    assert command("balance", write("t.csv", slipped))[0] == 2
+    unlabelled = write("t.csv", "sector,a,b,Total\n,1,2,3\n,4,5,9\n,5,7,12\n")
+    assert "line 2: this row has no label" in command("balance", unlabelled)[2]
+
+
+def test_full_width_digits_are_numbers_and_labels_keep_theirs(tmp_path):
+    text = TABLE.replace("2.5", "－２．５").replace(",11", ",１１").replace("@b", "１")
+    table, rows, *_ = read_with_totals(write(tmp_path / "t.csv", text), DataFile(), (None, None))
+    assert (table.loc["01", "02"], rows.to_dict()) == (-2.5, {"01": 4, "１": 5, "# 3": 11})

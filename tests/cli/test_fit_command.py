@@ -103,7 +103,10 @@ def test_missing_standard_errors_are_null_with_one_warning(command, model):
         ("formula: y ~ x + z", "equations:\n  a: y ~ x\n  b: x ~ q", "m.yaml:5: equations.b: "),
         ("version: 1", "exogenous: [z,\n  q]", "m.yaml:2: exogenous.1: there is no column 'q'"),
         ("version: 1", "weights: q", "m.yaml:1: weights: there is no column 'q'"),
-        ("version: 1", "lags: 2", "m.yaml:1: lags: this applies only with cov_type: hac"),
+        ("version: 1", "lags: 2", "m.yaml:1: lags: this applies only when cov_type is 'hac'"),
+        ("version: 1", "cov_type: hac\nlags: 30", "m.yaml:2: lags: there are only 30 rows"),
+        ("version: 1", "weights: y", r"cars.csv, line \d+: the weight is -"),
+        ("kind: gme", "kind: gme\n  exogenous: [z]", "m.yaml:6: estimator.exogenous: .*top level"),
         ("{default:", "{xx: [0, 1], default:", "m.yaml:6: estimator.supports.xx: "),
         ("kind: gme", "kind: gmee", "m.yaml:5: estimator.kind: .* Did you mean 'gme'"),
         ("cars.csv", "none.csv", "m.yaml:2: data: there is no file"),
@@ -159,7 +162,9 @@ def test_the_schema_and_the_manual_agree_with_the_settings(command):
     from entropy_jax.specs.fit import FitSpec
 
     schema = json.loads(command("schema", "--model")[1])
-    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/data.md").read_text("utf-8"), re.S)
+    examples = re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "docs/guides/data.md").read_text("utf-8"), re.S
+    )
     assert examples
     for text in [OLS, GME, *examples]:
         settings = parse_yaml(text, "example")[0]

@@ -8,9 +8,9 @@ from scipy import integrate, stats
 
 from entropy_jax.core.conjugate import conjugate, continued
 from entropy_jax.core.support import Support
-from entropy_jax.estimators.binding import to_support
+from entropy_jax.estimators.scaling import from_settings
 from entropy_jax.specs.errors import SettingError
-from entropy_jax.specs.supports import SupportSpec, SupportTable
+from entropy_jax.specs.supports import SupportSpec
 
 NEAR = np.array([0, 1e-9, -1e-4, 0.05, 0.313, 0.3131, -0.499, 0.501, -0.9, 0.999, -1 + 1e-6])
 WIDE = np.array([0, 1e-9, -1e-4, 0.05, 0.3, -0.7, 1, -2, 5, -12, 25])
@@ -29,7 +29,7 @@ SPECS = [{"distribution": name} | case[0] for name, case in CASES.items()] + [
     {"points": [-1, -0.2, 0.5, 1], "prior": [1, 2, 3, 4]},
 ]
 MEANS = np.stack([*(case[2] for case in CASES.values()), -HALF, NEAR, NEAR], axis=1)
-MIXED = to_support(SupportTable.stack([SupportSpec.parse(one).table() for one in SPECS])).support
+MIXED = from_settings([SupportSpec.parse(one) for one in SPECS]).support
 
 
 @pytest.fixture(scope="module")

@@ -67,9 +67,3 @@ def test_the_quadratic_spectral_kernel_keeps_its_digits_near_zero():
     angle = 1.2 * np.pi * ratio
     expected = 3 * special.spherical_jn(1, angle) / angle
     np.testing.assert_allclose(kernel_weights("quadratic-spectral", ratio), expected, atol=1e-11)
-
-
-@pytest.mark.parametrize(("kernel", "bandwidth"), [("hann", 3.0), ("parzen", "newey-west")])
-def test_an_unknown_name_is_refused(kernel, bandwidth):
-    with pytest.raises(ValueError, match=r"hann|newey-west"):
-        estimate(kernel, bandwidth)

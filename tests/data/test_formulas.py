@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import combinations
 
 import formulaic
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from entropy_jax.data.formulas import build
+from entropy_jax.data.terms import parse_equation
 from entropy_jax.specs.errors import InputError
 
 
@@ -85,7 +87,7 @@ def test_gaps_give_what_the_complete_rows_give(gaps):
     expected = build("y ~ scale(x) + g", table.dropna(), **settings)
     assert found.dropped == len({row for row, _ in gaps})
     assert_array_equal(found.values, expected.values)
-    assert_array_equal(found.extras["w"], table.dropna().w)
+    assert_array_equal(table.w.iloc[found.rows], table.dropna().w)
 
 
 def test_a_dropped_row_brings_no_level_and_no_fault(frame):
@@ -141,7 +143,6 @@ def test_new_data_get_the_fitted_transforms_and_levels(frame):
         "I(9**9**9**9)",
         "I('a' * 10**10)",
         "poly(x, 10000000)",
-        "(x + z + w)**99",
         "I(" + "-" * 500 + "x)",
         "I(" + "x+" * 5000 + "x)",
     ],
@@ -221,3 +222,33 @@ def test_large_tables(rows, width):
     tracemalloc.stop()
     assert_array_equal(dataset.values, numbers)
     assert peak < 3 * numbers.nbytes
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "(a + b + c + d + e)**8",
+        "(a + b + c + d + e)**99",
+        "(a * b * c * d * e)**9",
+        " * ".join(["(a + b + c + d + e)"] * 9),
+        f"(. - {' - '.join(f'x{i}' for i in range(30))})**5",
+    ],
+)
+def test_only_distinct_terms_are_counted(right):
+    terms = parse_equation(f"y ~ 0 + {right}", [*"yabcde", *(f"x{i}" for i in range(30))])[1]
+    subsets = [one for size in range(1, 6) for one in combinations("abcde", size)]
+    assert sorted(tuple(sorted(term)) for term in terms) == sorted(subsets)
+
+
+@pytest.mark.parametrize(
+    "right", ["(c + a + d + b)**6", "(b:a + c + a)**5 * (d + a)", "(b + a):(a + c)"]
+)
+def test_products_have_the_order_and_names_that_formulaic_gives(right):
+    expected = [str(term) for term in formulaic.Formula(f"0 + {right}")]
+    assert [":".join(term) for term in parse_equation(f"y ~ 0 + {right}", [])[1]] == expected
+
+
+@pytest.mark.parametrize("right", ["(.)**9", "(.) * (.) * (.)"])
+def test_a_formula_that_explodes_is_refused(right):
+    with pytest.raises(InputError, match="over 100,000 terms"):
+        parse_equation(f"y ~ {right}", [f"x{i}" for i in range(90)])

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from entropy_jax.data.formulas import build
-from entropy_jax.data.regressors import read_regressors
-from entropy_jax.data.tables import read_table
+from entropy_jax.data.tables import read_regressors, read_table
 from entropy_jax.specs.data_file import DataFile
 from entropy_jax.specs.errors import InputError
 
@@ -36,6 +35,9 @@ SAVED = {
     "old mac lines": CLEAN.replace("\n", "\r"),
     "decomposed": unicodedata.normalize("NFD", CLEAN),
     "semicolons": EUROPEAN,
+    "full-width": CLEAN.translate(str.maketrans("0123456789.-", "０１２３４５６７８９．－")),
+    "some full-width": CLEAN.replace("20,-1.5", "２０,－１．５"),
+    "arabic digits": CLEAN.translate(str.maketrans("0123456789.", "٠١٢٣٤٥٦٧٨٩٫")),
     "grouped": EUROPEAN.replace("1234", "1.234").replace("3100", "3.100"),
     "spaced groups": EUROPEAN.replace("1234", "1\xa0234"),
     "currency": CLEAN.replace("1234.5", '"$1,234.50"').replace("-1.5", "−1.5"),

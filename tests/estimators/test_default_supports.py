@@ -63,6 +63,7 @@ def test_the_rule_serves_some_terms_only_when_asked():
 
 def test_a_system_scales_each_coefficient_by_its_own_term():
     data = table().assign(z=lambda d: 100 * d.a + d.b**2)
-    upper = ej.fit("y ~ a + b", data, kind="gme-2s", exogenous=["z", "b"]).supports.upper
+    rule = {"exogenous": ["z", "b"], "supports": {"default": {"scale": "coefficient"}}}
+    upper = ej.fit("y ~ a + b", data, kind="gme-2s", **rule).supports.upper
     sd = data.std()
     np.testing.assert_allclose(upper[["a", "reduced_form.a.z"]], [5 * sd.y / sd.a, 5 * sd.a / sd.z])

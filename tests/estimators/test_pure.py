@@ -104,6 +104,15 @@ def test_the_edge_gives_the_limiting_distribution():
     assert halves.cross_entropy == pytest.approx(np.log(3))
 
 
+def test_targets_that_rounding_moves_off_a_vertex_are_met_from_distant_priors():
+    rng = np.random.default_rng(4)
+    priors, features = np.exp(25 * rng.normal(size=(300, 3, 4))), rng.normal(size=(300, 3, 3, 4))
+    features[:, 2] += 1e3
+    vertices = np.eye(4)[features[:, 0].argmax(axis=-1)]  # Only these give the first its maximum.
+    solved = jax.vmap(solve)(priors, features, np.einsum("nkdm,ndm->nk", features, vertices))
+    np.testing.assert_allclose(solved.probabilities, vertices, atol=1e-7)
+
+
 def test_a_prior_far_from_the_data():
     solved = die(5.9, prior=[1, 1e-20, 1e-40, 1e-60, 1e-80, 1e-100])
     np.testing.assert_allclose(solved.probabilities, die(5.9).probabilities, atol=1e-10)

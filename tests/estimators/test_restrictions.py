@@ -13,8 +13,8 @@ from scipy import optimize
 
 import entropy_jax as ej
 from entropy_jax import arrays as ea
-from entropy_jax.core.relations import evaluate
-from entropy_jax.estimators.binding import partition
+from entropy_jax.core.relations import Restrictions
+from entropy_jax.programs.binding import bind
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.estimator import ESTIMATORS
 
@@ -41,14 +41,14 @@ def system(n=40):
 
 
 @functools.cache
-def compiled(function, model, static):
-    return jax.jit(lambda data, traced: function(data, model, **static.combine(traced)))
+def compiled(program):
+    return jax.jit(lambda data, traced: program.apply(traced, data, program.model))
 
 
 def fit(data, model, kind, restrictions, **settings):
     spec = ESTIMATORS.parse({"kind": kind, "restrictions": restrictions, **settings})
-    static, traced = partition(spec.arguments(model, Population(model, len(data))))
-    return jax.tree.map(np.asarray, compiled(spec.load(), model, static)(data, traced))
+    program, traced = bind(spec.load(), spec.arguments(model, Population(model, len(data))), model)
+    return jax.tree.map(np.asarray, compiled(program)(data, traced))
 
 
 def primal(residuals, size, count, restrict):
@@ -270,7 +270,7 @@ def test_intervals_cover_under_a_true_nonlinear_restriction(tmp_path):
     assert ((coverage.value - 0.95).abs() < 3 * np.sqrt(0.05 * 0.95 / 400)).all()
     estimates = results.replications.pivot(index="replication", columns="parameter").estimate
     relations = ea.parse_relations("x1*x2 = 1", list(estimates))
-    assert np.abs(jax.jit(lambda b: evaluate(relations, b))(estimates.to_numpy().T)).max() < 1e-9
+    assert np.abs(Restrictions.of(relations)(estimates.to_numpy().T)).max() < 1e-9
 
 
 def test_a_misspelt_name_is_refused_with_its_place():

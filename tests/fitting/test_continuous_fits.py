@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import entropy_jax as ej
-from entropy_jax.estimators.binding import partition
+from entropy_jax.programs import compiler
+from entropy_jax.programs.binding import bind
 from entropy_jax.specs.errors import SettingError
-from entropy_jax.study import compiler
-from entropy_jax.study.dials import Dials
-from entropy_jax.study.risk import Risk
+from entropy_jax.tuning.coordinates import Coordinates
+from entropy_jax.tuning.risk import Risk
 from tests.systems import linear_study
 
 SUPPORTS = {
@@ -100,12 +100,15 @@ def test_an_estimate_near_a_bound_draws_a_warning(refit):
 
 
 @pytest.mark.slow
-def test_advice_moves_the_bound_of_an_exponential_error_support(gme):
+def test_advice_under_a_sign_that_the_data_reject(gme):
     supports = {"default": {"distribution": "exponential", "mean": 1}}
     failed = gme(supports=supports, error_support={"distribution": "exponential", "sd": 1})
     assert failed.status == "infeasible"
     assert "the error support ends at 0" in failed.message
-    assert "error_support: {distribution: exponential, sd: 1, lower: -" in failed.message
+    assert "(error_support: auto would do). The coefficients' supports then" in failed.message
+    mended = gme(supports=supports, error_support="auto")
+    assert (mended.status, mended.to_dict()["flags"]) == ("converged", [])
+    assert "The data reject the support of x2" in " ".join(mended.warnings)
 
 
 @pytest.mark.slow
@@ -136,7 +139,7 @@ def test_a_sweep_over_their_numbers_is_one_program():
         "estimators.gme.error_support.sigmas": [1, 2],
     }
     units = study(sweep=sweep).units
-    bound = [partition(u.estimator.arguments(u.model, u.source.population)) for u in units]
+    bound = [bind(u.estimator.load(), u.arguments) for u in units]
     assert len(units) == 8
     assert len({(static, *(x.shape for x in traced)) for static, traced in bound}) == 1
 
@@ -144,12 +147,12 @@ def test_a_sweep_over_their_numbers_is_one_program():
 @pytest.mark.slow
 def test_the_gradient_that_tunes_them_agrees_with_differences_of_whole_fits():
     tuned, prefix = study(), "estimators.gme.supports"
-    dials = Dials(tuned, {f"{prefix}.default.sd": (0.1, 9), f"{prefix}.x1.mean": (1, 4)})
+    cube = Coordinates(tuned, {f"{prefix}.default.sd": (0.1, 9), f"{prefix}.x1.mean": (1, 4)})
     with compiler.numerics():
         risk = Risk(tuned.units[0], ["x1", "x2"], range(40), keep=True)
-        found = risk.with_gradient(dials.estimator(dials.start), dials.differences(dials.start))
+        found = risk.with_gradient(cube.estimator(cube.start), cube.differences(cube.start))
         losses = [
-            [risk.losses(dials.estimator(dials.start + h)).mean() for h in (step, -step)]
+            [risk.losses(cube.estimator(cube.start + h)).mean() for h in (step, -step)]
             for step in 1e-4 * np.eye(2)
         ]
     np.testing.assert_allclose(found[1:], np.subtract(*np.transpose(losses)) / 2e-4, rtol=1e-5)

@@ -9,8 +9,9 @@ from ruamel.yaml import YAML
 import entropy_jax as ej
 
 
-def remedies(fit):
-    return [YAML(typ="safe").load(text) for text in re.findall(r"\(([^()]*) would do", fit.message)]
+def remedy(message):
+    [settings] = re.findall(r"\(([^()]*) would do", message)
+    return YAML(typ="safe").load(settings.replace(" with ", "\n"))
 
 
 def prints_no_nan(fit):
@@ -19,15 +20,13 @@ def prints_no_nan(fit):
     return not re.search(r"\b(nan|inf)\b", " ".join(texts), re.IGNORECASE)
 
 
-@pytest.mark.filterwarnings("ignore:Near the edge")
 @pytest.mark.parametrize("support", [{"sigmas": 1}, [-6, 0, 6]])
 def test_an_infeasible_fit_names_the_row_and_a_support_that_would_do(data, gme, support):
     table = data.assign(y=data.y + 60 * (data.index == 17)).set_axis(range(1980, 2020))
     fit = gme(table, error_support=support)
     assert fit.status == "infeasible"
     assert "row 1997 needs an error of" in fit.message
-    [remedy] = remedies(fit)
-    assert gme(table, **remedy).converged
+    assert gme(table, **remedy(fit.message)).warnings == []
     assert prints_no_nan(fit)
     assert fit.to_dict()["params"] == {"Intercept": None, "x1": None, "x2": None}
     for ask in (lambda: fit.params, fit.conf_int, fit.predict, fit.bootstrap, fit.sensitivity):
@@ -37,10 +36,9 @@ def test_an_infeasible_fit_names_the_row_and_a_support_that_would_do(data, gme, 
 
 def test_narrow_coefficient_supports_get_their_own_remedy(data, gme):
     table = data.assign(y=data.y + 100)
-    found = remedies(gme(table))
-    assert [list(one) for one in found] == [["error_support"], ["stretch"]]
-    with pytest.warns(UserWarning, match="edge"):
-        assert all(gme(table, **one).converged for one in found)
+    found = remedy(gme(table).message)
+    assert list(found) == ["stretch"]
+    assert gme(table, **found).params["Intercept"] == pytest.approx(101, abs=0.5)
 
 
 def test_a_masked_row_is_not_blamed(data, gme):
@@ -90,6 +88,7 @@ def test_a_constant_response_is_named(data, gme):
     assert "'y' does not vary" in gme(data.assign(y=2.0)).message
 
 
+@pytest.mark.filterwarnings("ignore:The supports pull")
 def test_an_estimate_near_its_edge_draws_a_warning(gme):
     assert gme().warnings == []
     with pytest.warns(UserWarning, match=r"x1 = 1\.\d+ \(upper bound 1\.5\)"):
@@ -109,7 +108,7 @@ def test_an_estimate_near_its_edge_draws_a_warning(gme):
         ({"clusters": "firm"}, "^clusters: .*only when"),
         ({"cov_type": "clustered", "clusters": "frim"}, "^clusters: .*Did you mean 'firm'"),
         ({"cov_type": "clustered", "clusters": [1] * 40}, "one cluster"),
-        ({"cov_type": "hac", "lags": -1}, "^lags: expected a whole number"),
+        ({"cov_type": "hac", "lags": -1}, "^lags: expected a value of 0 or more"),
         ({"cov_type": "hac", "lags": 40}, "only 40 rows"),
         ({"cov_type": "hac", "weights": "count"}, "^weights: .*time series"),
         ({"weights": [1, 2]}, "40 values"),

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import entropy_jax as ej
-from entropy_jax.inference import resampling
+from entropy_jax.fitting import resampling
 from entropy_jax.specs.model import Model
 
 

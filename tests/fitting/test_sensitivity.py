@@ -48,7 +48,10 @@ def check(fit, supports, weight):
 
 @pytest.mark.parametrize(
     ("supports", "weight"),
-    [(CLOSED_FORM, 0.5), (CLOSED_FORM, 0.8), pytest.param(GENERAL, 0.3, marks=pytest.mark.slow)],
+    [
+        (CLOSED_FORM, 0.8),
+        *(pytest.param(*x, marks=pytest.mark.slow) for x in [(CLOSED_FORM, 0.5), (GENERAL, 0.3)]),
+    ],
 )
 def test_every_derivative_agrees_with_finite_differences(gme, supports, weight):
     check(gme, supports, weight)

@@ -5,10 +5,10 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from entropy_jax.study import chunks, manifest
-from entropy_jax.study.config import Study
-from entropy_jax.study.folder import Folder
-from entropy_jax.study.runner import run_study
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.run.runner import run_study
+from entropy_jax.study.store import chunks, manifest
+from entropy_jax.study.store.folder import Folder
 
 BASE = {
     "name": "made-up",
@@ -101,7 +101,7 @@ def page():
 @pytest.fixture
 def drawn(monkeypatch):
     """Return the figures that are made, by name, and skip rendering them."""
-    from entropy_jax.report import canvas
+    from entropy_jax.report.figures import canvas
 
     figures = {}
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import entropy_jax as ej
+from entropy_jax.study.run.machines import Threads
 
 PROBE = """
 import sys
@@ -48,13 +49,66 @@ def test_report_loads_no_jax_and_rebuilds_the_same_files(finished):
     assert [path.read_bytes() for path in files] == before
 
 
-def test_no_report_imports_no_plotting_and_leaves_no_stale_page(finished, command, drawn):
+def report_files(folder):
+    paths = [*folder.glob("report.html"), *folder.glob("figures/*"), *folder.glob("tables/*")]
+    return {path: path.read_bytes() for path in paths}
+
+
+def test_no_report_imports_no_plotting_and_keeps_a_report_that_is_true(finished, command, drawn):
     study, folder = finished
     status, output, _ = command("run", study, "--out", folder)
     assert (status, output.splitlines()[-1]) == (0, f"Report: {folder / 'report.html'}")
+    before = report_files(folder)
+    assert {path.suffix for path in before} >= {".html", ".png", ".tex"}
     assert fresh("run", study, "--out", folder, "--no-report")[-2:] == [f"Results: {folder}", "0"]
-    assert not (folder / "report.html").exists()
-    assert not (folder / "figures").exists()
+    ej.run(study, out=folder, report=False, progress=False, overrides={"level": 0.05})
+    assert report_files(folder) == before
+
+
+@pytest.mark.parametrize("change", ["level=0.1", "statistics=[sd]", "description=other"])
+def test_a_stale_report_is_removed_with_a_word(finished, command, drawn, change):
+    study, folder = finished
+    command("report", folder)
+    status, _, error = command("run", study, "--out", folder, "--no-report", "--set", change)
+    assert (status, report_files(folder)) == (0, {})
+    assert error.count("stale") == 1
+    assert f"entropy-jax report {folder}" in error
+
+
+def test_an_interrupted_extension_leaves_no_stale_numbers(finished, command, drawn, monkeypatch):
+    study, folder = finished
+    command("report", folder)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Threads, "execute", interrupt)
+    status, _, error = command("run", study, "--out", folder, "--replications", 300)
+    assert status
+    assert "stale" in error
+    assert not report_files(folder)
+    assert not (folder / "summary.csv").exists()
+
+
+def test_merging_again_keeps_the_report(finished, command, drawn, tmp_path):
+    out = tmp_path / "merged"
+    assert command("merge", finished[1], "--out", out)[0] == 0
+    before = report_files(out)
+    assert command("merge", finished[1], "--out", out, "--no-report")[::2] == (0, "")
+    assert before
+    assert report_files(out) == before
+
+
+def test_a_folder_whose_manifest_is_gone_says_so(finished, command, tmp_path):
+    study, folder = finished
+    (folder / "manifest.json").unlink()
+    (folder / "comparison.csv").write_text("cell\n")
+    others = [["report", folder], ["replay", folder], ["merge", folder, "--out", tmp_path / "new"]]
+    for arguments in [["run", study, "--out", folder], *others]:
+        status, _, error = command(*arguments)
+        assert (status, error.count("\n")) == (2, 1)
+        assert "manifest.json is gone" in error
+        assert "--overwrite" in error
 
 
 def test_run_from_python_can_skip_the_report(finished):

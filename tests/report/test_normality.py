@@ -3,14 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from entropy_jax.report import canvas
-from entropy_jax.report.distribution_figures import normality
-from entropy_jax.report.stored import Stored
+from entropy_jax.report.figures import canvas
+from entropy_jax.report.figures.distributions import normality
+from entropy_jax.report.run import Run
 
 
 def draw(folder):
     with canvas.styled():
-        return normality(Stored(folder), 3)
+        return normality(Run(folder), 3)
 
 
 def test_bias_shifts_the_line_and_small_standard_errors_steepen_it(make_results, drawn):

@@ -5,15 +5,16 @@ import math
 
 import pytest
 
+from entropy_jax.papers.published import COLUMNS, VARIANT_COLUMNS, bundled_papers
+from entropy_jax.papers.replicate import job_for
 from entropy_jax.report import terminal
 from entropy_jax.report.compared import read_compared
-from entropy_jax.study.config import Study
-from entropy_jax.study.csv_files import Table, to_csv
-from entropy_jax.study.folder import Folder
-from entropy_jax.study.paper import COLUMNS, VARIANT_COLUMNS, bundled_papers
-from entropy_jax.study.replicate import job_for
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.store.csv_files import CsvTable, to_csv
+from entropy_jax.study.store.folder import Folder
 
 CHANGED = {
+    "marsh/1/3sls/n=25/gamma21/mean": {"n_used": 870, "n_run": 1000},
     "marsh/1/gme-gjm/n=5/gamma21/mean": {"value": 9.0, "verdict": "differs", "note": "a <b>; c"},
     "marsh/1/gme-nlp/n=5/gamma21/mean": {"note": "weak"},
     "marsh/1/2sls/n=25/gamma21/mean": {"value": math.nan, "mcse": math.nan, "verdict": "differs"},
@@ -21,17 +22,17 @@ CHANGED = {
 
 
 def verdicts(paper):
-    for cell in paper.cells:
-        record = cell.record
+    for record in paper.cells:
         yield {
             **record,
             "paper": paper.spec.name,
             "value": float(record["published"]),
-            "mcse": 0.0004 if cell.replications else math.nan,
+            "mcse": 0.0004 if record["replications"] else math.nan,
             "band": 0.01,
             "verdict": "match",
             "note": "",
             "n_used": 1,
+            "n_run": 1,
         } | CHANGED.get(record["cell"], {})
 
 
@@ -44,7 +45,7 @@ def replication(tmp_path):
         ("comparison.csv", COLUMNS, cells),
         ("variants.csv", VARIANT_COLUMNS, other),
     ]:
-        folder.write(name, to_csv(Table(list(columns), [[r[c] for c in columns] for r in rows])))
+        folder.write(name, to_csv(CsvTable(list(columns), [[r[c] for c in columns] for r in rows])))
     return tmp_path, len(cells)
 
 
@@ -58,6 +59,9 @@ def test_every_cell_is_shown_with_its_verdict_and_note(replication, page):
     assert dict(zip(head, first, strict=True))["gme-gjm"] == "9.000 (0.0004)a 0.331 ✗"
     assert dict(zip(head, first, strict=True))["gme-nlp"] == "0.353 (0.0004)b 0.353 ≈"
     assert dict(zip(head, second, strict=True))["2sls"] == "none 0.165 ✗"
+    assert " (0.0004) R=870 " in dict(zip(head, second, strict=True))["3sls"]
+    assert "Fewer replications than were run: 3sls, 870 of 1,000." in report.text
+    assert "[0.186]  R=870" in "".join(terminal.paper_text(read_compared(folder)[-1]))
     assert "a A <b>; c." in report.text
     assert "No gap can be drawn for 1 cell." in report.text
     assert report.tables["tables/marsh-differing"][1][-1] == "866.90"

@@ -3,9 +3,9 @@ import pytest
 
 from entropy_jax.report.build import build_report
 from entropy_jax.specs.statistics import STATISTICS
-from entropy_jax.study.csv_files import read_frame
-from entropy_jax.study.differences import difference
-from entropy_jax.study.draws import Draws
+from entropy_jax.study.store.csv_files import read_frame
+from entropy_jax.study.summary.differences import difference
+from entropy_jax.study.summary.draws import Draws
 
 N, SD = "design.n", "design.errors.sd"
 KINDS = "mean bias sd variance mse rmse mean_se model_se interval_length coverage size power"

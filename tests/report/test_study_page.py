@@ -5,9 +5,9 @@ import pytest
 
 import entropy_jax as ej
 from entropy_jax.core.status import Flag, Status
-from entropy_jax.report import stored
+from entropy_jax.report import run
 from entropy_jax.report.build import build_report
-from entropy_jax.study.folder import Folder
+from entropy_jax.study.store.folder import Folder
 
 GME = {"kind": "gme", "supports": {"default": [-5, 0, 5]}, "error_support": {"sigmas": 3}}
 
@@ -130,12 +130,13 @@ def test_figures_use_the_replications_of_the_summary(make_results):
     def alter(unit, chunk):
         fail(chunk, slice(10) if unit.label == "first" else slice(5, 30))
 
-    results = stored.Stored(make_results(alter=alter, common_replications=True))
+    results = run.Run(make_results(alter=alter, common_replications=True))
     estimates = results.sample(results.cell({}), ["first"], ["x"])["first", "x"]["estimate"]
     assert len(estimates) == 170
     assert estimates.mean() == pytest.approx(ej.load(results.path).summary.value[0])
 
 
+@pytest.mark.slow
 def test_many_parameters_and_cells_give_a_bounded_page(make_results, page, drawn):
     design = {"kind": "linear", "n": 20, "coefficients": {f"x{i}": 1 for i in range(120)}}
     levels = [i / 1000 for i in range(1, 71)]

@@ -11,9 +11,10 @@ from markdown_it import MarkdownIt
 
 from entropy_jax.report import escape
 from entropy_jax.report.build import build_report
-from entropy_jax.report.grid import Entry, Grid, to_latex, to_markdown
 from entropy_jax.report.page import Page, Section, write_page
-from entropy_jax.study.folder import Folder
+from entropy_jax.report.tables.latex import to_latex
+from entropy_jax.report.tables.table import Entry, Table, to_markdown
+from entropy_jax.study.store.folder import Folder
 
 LABELS = ["<script>alert(1)</script>", "_a_b 5% & $x^$ | y", "=1+1", "[b]*\\input{c}#~"]
 PARAMETER = "$\\beta_{ γ"
@@ -105,11 +106,11 @@ def test_the_tables_compile(awkward, tmp_path):
 @pytest.mark.parametrize("rows", [2, 70])
 def test_a_wide_or_long_table_fits_its_pages(tmp_path, rows):
     entry = Entry("-0.123", "(0.004)", "-0.125", "differs", "a")
-    columns = [(group, f"column {index}") for group in "AB" for index in range(7)]
-    labels = [(f"[{index // 2}]", f"*{index}") for index in range(rows)]
-    grid = Grid("t", "T", ("p", "q"), labels, columns, [[entry] * 14] * rows, [("a", "A note.")])
-    text = to_latex(grid)
-    assert text.count("$-$0.125") == to_markdown(grid).count("-0.125") == 14 * rows
+    header = ["p", "q", *(f"column {index % 7}" for index in range(14))]
+    body = [[f"[{index // 2}]", f"*{index}", *[entry] * 14] for index in range(rows)]
+    table = Table(header, body, 2, [["A"] * 7 + ["B"] * 7], title="T", notes=[("a", "A note.")])
+    text = to_latex(table)
+    assert text.count("$-$0.125") == to_markdown(table).count("-0.125") == 14 * rows
     log = compile_latex(tmp_path, text)
     assert "Overfull" not in log
     assert "too large" not in log
@@ -117,8 +118,8 @@ def test_a_wide_or_long_table_fits_its_pages(tmp_path, rows):
 
 def test_distinct_names_get_distinct_files_inside_the_folder(tmp_path):
     names = ["a/b", "a?b", "A-B", "a-b-2", "../../up"]
-    grids = [Grid(name, name, (), [()], [("c",)], [[Entry("1")]]) for name in names]
-    write_page(Folder(tmp_path), Page("t", [], [Section("s", grids)]))
+    tables = [Table(["c"], [[Entry("1")]], 0, name=name, title=name) for name in names]
+    write_page(Folder(tmp_path), Page("t", [], [Section("s", tables)]))
     files = list((tmp_path / "tables").glob("*.md"))
     assert len({path.name.casefold() for path in files}) == len(names)
     assert {path.read_text().splitlines()[0] for path in files} == {f"**{n}**" for n in names}

@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 
-from entropy_jax.core.relations import evaluate
+from entropy_jax.core.relations import Restrictions
 from entropy_jax.specs.errors import InputError
 from entropy_jax.specs.expressions import parse_relations
 
@@ -28,12 +28,12 @@ def test_relations_are_left_minus_right(text, kinds, values):
     relations = parse_relations(text, NAMES)
     assert [relation.kind for relation in relations] == kinds.split()
     assert {relations: 1}[parse_relations(text, NAMES)]
-    np.testing.assert_allclose(jax.jit(lambda p: evaluate(relations, p))(VALUES), values)
+    np.testing.assert_allclose(jax.jit(lambda p: Restrictions.of(relations)(p))(VALUES), values)
 
 
 def test_a_whole_power_has_derivatives_at_zero():
     relations = parse_relations("a^2 + a^1 = 0", ["a"])
-    assert jax.jit(jax.hessian(lambda p: evaluate(relations, p)[0]))(np.zeros(1)) == 2
+    assert jax.jit(jax.hessian(lambda p: Restrictions.of(relations)(p)[0]))(np.zeros(1)) == 2
 
 
 def test_each_link_of_a_chain_keeps_its_text():

@@ -1,0 +1,49 @@
+"""Wald's statistic and its critical values, for one fit or a stack of them."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+def wald_statistic(difference: Any, cov: Any) -> Any:
+    """Return dᵀV⁻¹d for ``(..., k)`` and ``(..., k, k)``; NaN where V is missing or singular.
+
+    It serves NumPy arrays without loading JAX. Compiled code inverts V by Cholesky's method,
+    because eigenvalues are slow in a batch of fits.
+    """
+    if not isinstance(cov, np.ndarray):
+        from entropy_jax.core.linalg import checked_inverse
+
+        return ((checked_inverse(cov) @ difference[..., None])[..., 0] * difference).sum(axis=-1)
+    with np.errstate(all="ignore"):
+        sd = np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
+        score, correlation = difference / sd, cov / (sd[..., None] * sd[..., None, :])
+        known = np.isfinite(correlation).all(axis=(-2, -1))
+        identity = np.eye(cov.shape[-1])
+        values, vectors = np.linalg.eigh(np.where(known[..., None, None], correlation, identity))
+        statistic = np.sum(np.einsum("...k,...kj->...j", score, vectors) ** 2 / values, axis=-1)
+    return np.where(known & (values[..., 0] > 1e-13), statistic, np.nan)
+
+
+def delta_wald(values: Any, jacobian: Any, cov: Any) -> tuple[Any, Any]:
+    """Return the statistic for equalities with these values and slopes, and if any is imposed.
+
+    ``cov`` is that of the parameters, and may be NaN for those that no equality involves.
+    """
+    xp, used = cov.__array_namespace__(), (jacobian != 0).any(axis=0)
+    cov = xp.where(used & used[:, None], cov, 0)
+    variance = jacobian @ cov @ jacobian.T
+    # What a restriction fixes has a variance of rounding errors, beside those of its terms.
+    rounding = 500 * xp.finfo(cov.dtype).eps * jacobian**2 @ cov.diagonal()
+    return wald_statistic(values, variance), (variance.diagonal() <= rounding).any()
+
+
+def critical_value(level: float, restrictions: int = 1, df: float | None = None) -> float:
+    """Return the value that a Wald statistic must pass; for one restriction its root is z or t.
+
+    It is from χ², or with ``df`` it is ``restrictions`` times that from F(restrictions, df).
+    """
+    if df is None:
+        return float(special.chdtri(restrictions, level))
+    return restrictions * float(special.fdtri(restrictions, df, 1 - level)) if df > 0 else np.nan

@@ -1,0 +1,1 @@
+"""Matrix balancing: the table closest to a prior that has given totals."""

@@ -1,0 +1,1 @@
+"""Cointegrating regressions: fully modified least squares and its entropy forms."""

@@ -1,0 +1,1 @@
+"""Factor demand systems in the translog and Fourier flexible forms."""

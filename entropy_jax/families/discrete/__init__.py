@@ -1,0 +1,1 @@
+"""Discrete choices and Markov chains."""

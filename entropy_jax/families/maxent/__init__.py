@@ -1,0 +1,1 @@
+"""Maximum entropy distributions, and measures of entropy and divergence."""

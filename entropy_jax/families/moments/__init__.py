@@ -1,0 +1,1 @@
+"""Moment conditions: GMM, empirical likelihood and its relatives."""

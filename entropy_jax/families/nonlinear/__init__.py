@@ -1,0 +1,1 @@
+"""A user's own residual function or equilibrium conditions, by cross entropy."""

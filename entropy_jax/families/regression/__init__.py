@@ -1,0 +1,1 @@
+"""Regressions: least squares, GME and its variants, and seemingly unrelated equations."""

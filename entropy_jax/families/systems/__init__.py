@@ -1,0 +1,1 @@
+"""Simultaneous equations: two- and three-stage least squares, and the entropy estimators."""

@@ -1,0 +1,1 @@
+"""Published tables, and the verdict on each of their cells."""

@@ -1,0 +1,1 @@
+"""Compile array functions, keep them, and run them on a device in batches."""

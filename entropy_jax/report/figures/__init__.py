@@ -1,0 +1,1 @@
+"""The figures of studies, papers and fits."""

@@ -1,0 +1,55 @@
+"""Numbers and counts as text."""
+
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+
+ABSENT = "–"
+
+
+def number(value: float, digits: int = 5) -> str:
+    """Return a number to some significant digits, and a dash for one that does not exist."""
+    if not math.isfinite(value):
+        return ABSENT
+    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value + 0.0:.{digits}g}"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """Return a statistic to some decimals, and a dash for one that does not exist."""
+    return f"{value:.{decimals}f}" if abs(value) < 1e6 else number(value, 3)
+
+
+def interval_ends(level: float) -> tuple[str, str]:
+    """Return the headings of an interval's two ends."""
+    return f"{50 * (1 - level):.6g}%", f"{50 * (1 + level):.6g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 cell" or "1,200 cells"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def spanned(counts: Iterable[int]) -> str:
+    """Return "500" or "250 to 1,000"."""
+    ordered = sorted(counts)
+    return " to ".join(f"{count:,}" for count in dict.fromkeys([ordered[0], ordered[-1]]))
+
+
+def like_published(value: float, published: str) -> str:
+    """Return our value with as many decimals as the published one."""
+    decimals = -int(Decimal(published).as_tuple().exponent)
+    if math.isnan(value):
+        return "none"
+    return f"{value:z.{max(decimals, 0)}f}" if abs(value) < 1e5 else f"{value:.2g}"
+
+
+def with_error(value: float, mcse: float) -> tuple[str, str]:
+    """Return "value" and "(mcse)", both to the second significant digit of the error."""
+    if not math.isfinite(value):
+        return ABSENT if math.isnan(value) else str(value), ""
+    if not 0 < mcse < math.inf:
+        return f"{value:.4g}", ""
+    decimals = max(1 - math.floor(math.log10(mcse)), 0)
+    if decimals > 7 or abs(value) >= 1e6:
+        return f"{value:.3g}", f"({mcse:.1g})"
+    return f"{value:z.{decimals}f}", f"({mcse:.{decimals}f})"

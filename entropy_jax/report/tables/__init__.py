@@ -1,0 +1,1 @@
+"""One formatted table, its four renderings, and the tables of studies and papers."""

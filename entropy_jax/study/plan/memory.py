@@ -1,0 +1,58 @@
+"""Estimate the memory that a study needs, and refuse one that cannot fit."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from entropy_jax.specs.errors import InputError
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.units import Unit, default_capacity
+
+_PROCESS_BYTES = 500 * 2**20  # Python, JAX and the compiler.
+_SUMMARY_BYTES = 100  # For each replication of the one unit that is being summarised.
+_BATCH = 8
+_CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
+
+
+def peak_bytes(study: Study, threads: int) -> int:
+    """Return a rough estimate of the most memory that one process holds at once."""
+    task = max(_task_bytes(unit, study.spec.chunk_size) for unit in study.units)
+    summary = _SUMMARY_BYTES * max(cell.replications for cell in study.cells)
+    return _PROCESS_BYTES + max(threads * task, summary)
+
+
+def _task_bytes(unit: Unit, most: int | None) -> int:
+    """Count a chunk's samples and results, and one batch's Jacobians and Hessians."""
+    rows, size = unit.source.rows, len(unit.parameters)
+    sample = rows * len(unit.source.population.model.variables)
+    capacity = default_capacity(unit.source, [unit], most)
+    kept = sample + 2 * (6 * size + unit.covariance_size**2 // 2)
+    working = 2 * sample + 2 * rows * size + 4 * size**2
+    return 8 * (capacity * kept + min(capacity, _BATCH) * working)
+
+
+def machine_bytes() -> int | None:
+    """Return the machine's memory, or its container's if that is less; None if it is unknown."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text("ascii")))
+    return min(limits, default=None)
+
+
+def threads_that_fit(study: Study, wanted: int, processes: int = 1) -> int:
+    """Return how many of the wanted threads each process has memory for, or refuse the study."""
+    limit = machine_bytes()
+    if limit is None:
+        return wanted
+    for threads in range(wanted, 0, -1) or [0]:
+        needed = processes * peak_bytes(study, threads)
+        if needed <= limit:
+            return threads
+    fewer = "use fewer workers, " if processes > 1 else ""
+    raise InputError(
+        f"{study.name}: this study needs about {needed / 1e9:,.1f} GB of memory, and the machine "
+        f"has {limit / 1e9:,.1f} GB. Lower design.n or replications, {fewer}or use a larger one."
+    )

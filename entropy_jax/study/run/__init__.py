@@ -1,0 +1,1 @@
+"""Compute the tasks, here or on other machines."""

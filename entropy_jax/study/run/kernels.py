@@ -1,0 +1,173 @@
+"""The two compiled programs of a study: simulate a chunk, and fit one estimator to it.
+
+The samples stay on the device between them. Each is compiled for a fixed capacity and loops over
+small vectorised batches, as many as the chunk needs.
+"""
+
+import functools
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from entropy_jax.designs.sample import Sample
+from entropy_jax.estimators.layout import TermGrid, take
+from entropy_jax.estimators.result import Details, Estimate
+from entropy_jax.programs import compiler, devices
+from entropy_jax.programs.batches import map_batches
+from entropy_jax.programs.binding import Program, bind
+from entropy_jax.specs.model import Model
+from entropy_jax.study.plan.truth import estimated_truth
+from entropy_jax.study.plan.units import Source, Task, Unit
+from entropy_jax.study.run import streams
+from entropy_jax.study.store.chunks import Chunk
+
+CPU_LANES = 8
+"""The most replications in a batch on a CPU. More would wait longer for the slowest."""
+_BATCH_VALUES = 20_000  # A fit's work space is about ten times its sample.
+
+
+class Simulation(NamedTuple):
+    """What decides the code of :func:`simulate_kernel`."""
+
+    design: Program
+    rows: int
+    capacity: int
+    lanes: int
+    dtype: str = "float64"
+
+
+class Fitting(NamedTuple):
+    """What decides the code of :func:`fit_kernel`."""
+
+    estimator: Program
+    true_model: Model
+    covariance_size: int
+    lanes: int
+
+
+def simulate(task: Task) -> Sample:
+    """Return the task's samples, in arrays of its capacity."""
+    source, lanes = task.source, _lanes(task)
+    design, traced = bind(source.design.load(), source.design.arguments())
+    capacity = -(-task.capacity // lanes) * lanes
+    sample: Sample = compiler.call(
+        simulate_kernel,
+        Simulation(design, source.rows, capacity, lanes, task.dtype),
+        traced,
+        streams.stream_words(source),
+        np.int32(task.start),
+        np.int32(task.stop - task.start),
+    )
+    return sample
+
+
+def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
+    """Fit a unit to the task's samples, and bring the results to the host."""
+    population, count = task.source.population, task.stop - task.start
+    estimator, traced = _bound(unit)
+    fitting = Fitting(estimator, population.model, unit.covariance_size, _lanes(task))
+    sizes = np.int32(population.n), np.int32(count)
+    if task.dtype == "float32":  # The estimators' warning is for those who did not choose it.
+        warnings.filterwarnings("ignore", "entropy-jax is computing in float32")
+        samples = samples._replace(truth=np.asarray(samples.truth))  # type: ignore[arg-type]
+    with jax.enable_x64(task.dtype == "float64"):  # Otherwise the program has no float64 at all.
+        found = compiler.call(fit_kernel, fitting, traced, samples, *sizes)
+
+    def fetch(array: Array) -> np.ndarray:
+        """Widen float32, so that all results are stored alike."""
+        rows = np.asarray(array)[:count]
+        return rows.astype(float) if rows.dtype == np.float32 else rows
+
+    chunk: Chunk = jax.tree.map(fetch, found)
+    return chunk._replace(start=task.start, truth=estimated_truth(unit, fetch(samples.truth)))
+
+
+@functools.lru_cache(maxsize=256)  # Making the supports' arrays takes as long as a quick chunk.
+def _bound(unit: Unit) -> tuple[Program, list[np.ndarray]]:
+    return bind(unit.estimator.load(), unit.arguments, unit.model)
+
+
+def simulate_kernel(
+    static: Simulation, traced: list[Array], words: Array, start: Array, count: Array
+) -> Sample:
+    """Draw ``count`` replications from number ``start``."""
+    stream = streams.stream_key(words)
+
+    def one(number: Array) -> Sample:
+        key = jax.random.fold_in(stream, number)
+        sample: Sample = static.design.apply(traced, key, rows=static.rows)
+        return sample._replace(data=sample.data.astype(static.dtype))
+
+    numbers = start + jnp.arange(static.capacity, dtype=jnp.int32)
+    samples: Sample = map_batches(one, numbers, count, static.lanes)
+    return samples
+
+
+def fit_kernel(
+    static: Fitting, traced: list[Array], samples: Sample, n: Array, count: Array
+) -> Chunk:
+    """Fit the first ``count`` samples, on their first ``n`` rows. The host adds start and truth."""
+    rows = (jnp.arange(samples.data.shape[1]) < n).astype(samples.data.dtype)
+    below, left = np.tril_indices(static.covariance_size, -1)
+    traced_chunk: Any = Chunk  # Its arrays are JAX's here, and two fields are empty.
+
+    def one(sample: Sample) -> Any:
+        estimate = static.estimator(traced, sample.data, rows)
+        return traced_chunk(
+            None,
+            *_with_derived(estimate),
+            truth=None,
+            status=estimate.status.astype(jnp.int8),
+            flags=estimate.flags.astype(jnp.int16),
+            iterations=estimate.iterations,
+            prediction_error=_prediction_error(static, estimate.params, sample, rows),
+            covariance=take(estimate.cov.reshape(-1), below * estimate.params.size + left),
+        )
+
+    chunk: Chunk = map_batches(one, samples, count, static.lanes)
+    return chunk
+
+
+def _with_derived(estimate: Estimate) -> tuple[Array, Array]:
+    """Return the values and standard errors of a unit's ``parameters``."""
+    parts, details = [(estimate.params, estimate.std_errors)], estimate.details or Details()
+    if details.derived is not None:
+        parts.append(details.derived)
+    if details.tests is not None:
+        parts.append((details.tests.pvalues, jnp.full_like(details.tests.pvalues, jnp.nan)))
+    values, std_errors = zip(*parts, strict=True)
+    return jnp.concatenate(values), jnp.concatenate(std_errors)
+
+
+def cpu_lanes(source: Source) -> int:
+    """Return the replications in a batch on a CPU: fewer where they would not fit in its cache."""
+    values = source.rows * len(source.population.model.variables)
+    return min(1 << max((_BATCH_VALUES // values).bit_length() - 1, 0), CPU_LANES)
+
+
+def _lanes(task: Task) -> int:
+    on_cpu = devices.current().platform == "cpu"
+    return min(cpu_lanes(task.source), task.capacity) if on_cpu else task.capacity
+
+
+def _prediction_error(static: Fitting, params: Array, sample: Sample, rows: Array) -> Array:
+    """Return each equation's mean of (fitted - true mean)²; NaN unless both are linear."""
+
+    def by_variable(model: Model, values: Array) -> Array:
+        grid = TermGrid(model.equations)
+        index = np.full((len(model.equations), len(model.variables)), grid.size)
+        index[grid.owner, grid.positions(model.variables)] = np.arange(grid.size)
+        return take(jnp.append(values[: grid.size], 0), index)
+
+    model = static.estimator.model
+    assert model is not None
+    known = [equation[:2] for equation in static.true_model.equations]
+    match = np.array([known.index(e[:2]) if e[:2] in known else -1 for e in model.equations])
+    true = take(by_variable(static.true_model, sample.truth), np.maximum(match, 0))
+    misses = sample.data @ (by_variable(model, params) - true).T
+    linear = np.array([bool(equation.terms) for equation in model.equations])
+    return jnp.where((match >= 0) & linear, rows @ misses**2 / rows.sum(), jnp.nan)

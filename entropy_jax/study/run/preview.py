@@ -1,0 +1,58 @@
+"""Say what a study would cost, without running it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+from entropy_jax.study.plan.axes import dimensions
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.memory import peak_bytes
+from entropy_jax.study.plan.units import Source, Unit, default_capacity
+from entropy_jax.study.run.machines import usable_cores
+
+
+def dry_run(study: Study) -> str:
+    """Return the study's cells, fits, compilations and estimated memory, one to a line."""
+    spec, (simulating, fitting) = study.spec, compilations(study)
+    axes = " x ".join(
+        f"{len(spec.sweep[group[0]]):,} of {' with '.join(group)}" for group in dimensions(spec)
+    )
+    shape = f" ({axes}{', less those excluded' * bool(spec.exclude)})" if axes else ""
+    saved = sum(cell.replications * len(cell.units) for cell in study.cells) - study.fits
+    fits = f"{study.fits:,}"
+    if spec.precision:
+        rule = f"{spec.precision.statistic} has a Monte Carlo error of {spec.precision.mcse:g}"
+        fits = f"{fits} at most; a cell stops once {rule}"
+    elif saved:
+        fits = f"{fits} (sharing between cells saves {saved:,})"
+    lines = {
+        "Study": study.name,
+        "Cells": f"{len(study.cells):,}{shape}",
+        "Fits": fits,
+        "Compilations": f"{simulating + fitting} ({simulating} to simulate, {fitting} to fit)",
+        "Memory": f"about {peak_bytes(study, usable_cores()) / 1e9:,.1f} GB",
+    }
+    return "\n".join(f"{name + ':':<14}{text}" for name, text in lines.items())
+
+
+def compilations(study: Study) -> tuple[int, int]:
+    """Return how many distinct programs simulate the study's samples, and how many fit them."""
+    by_source: dict[Source, list[Unit]] = {}
+    for unit in study.units:
+        by_source.setdefault(unit.source, []).append(unit)
+    simulating, fitting = set(), set()
+    for source, units in by_source.items():
+        design, population = source.design, source.population
+        shape = (source.rows, default_capacity(source, units, study.spec.chunk_size))
+        simulating.add((_signature(design.load(), design.arguments()), shape))
+        for unit in units:
+            signature = _signature(unit.estimator.load(), unit.arguments)
+            models = (unit.model, population.model, len(population.truth))
+            fitting.add((signature, models, shape))
+    return len(simulating), len(fitting)
+
+
+def _signature(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Hashable:
+    from entropy_jax.programs.binding import bind  # JAX is slow to import.
+
+    program, traced = bind(function, arguments)
+    return program, tuple((array.shape, array.dtype) for array in traced)

@@ -1,0 +1,105 @@
+"""What another process needs to compute a task.
+
+Workers get the study as its file holds it, and build it for themselves. So nothing depends on a
+shared disk, or on pickling a user's classes.
+"""
+
+import functools
+import json
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from entropy_jax.data.document import Document
+from entropy_jax.specs.errors import InputError
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.plugins import load_plugins
+from entropy_jax.study.plan.units import Task, Unit
+from entropy_jax.study.store import manifest
+from entropy_jax.study.store.chunks import Chunk
+
+_building = threading.Lock()
+
+
+class SentStudy(NamedTuple):
+    """What all of a study's tasks share: the study as JSON, and each plugin's path and source."""
+
+    study: str
+    plugins: tuple[tuple[str, bytes], ...]
+    device: str | None
+
+
+def order_for(task: Task) -> dict[str, Any]:
+    """Return a task's fields, with its units named by their keys."""
+    return task._asdict() | {"source": None, "units": [unit.key for unit in task.units]}
+
+
+def to_send(study: Study, plugins: Sequence[Path], device: str | None) -> SentStudy:
+    """Return what a worker needs to build the study."""
+    text = json.dumps([study.document.value, study.tables, _identity(study)])
+    return SentStudy(text, tuple((str(path), path.read_bytes()) for path in plugins), device)
+
+
+def work(sent: SentStudy, order: dict[str, Any]) -> tuple[str, list[tuple[str, Chunk]]]:
+    """Compute an order. Return the kind of device, and each chunk with its unit's key."""
+    from entropy_jax.programs import devices  # The process that sends orders needs no JAX.
+    from entropy_jax.study.run import compute
+
+    with _building:
+        known = _units(sent)
+    units = tuple(known[key] for key in order["units"])
+    task = Task(**order)._replace(source=units[0].source, units=units)
+    done = [(unit.key, chunk) for unit, chunk in compute.compute(task, sent.device)]
+    return str(devices.available(sent.device)[0].device_kind), done
+
+
+def follow_parent(lifeline: Any) -> None:
+    """End this process once its parent closes the pipe, as it does even when it is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _identity(study: Study) -> dict[str, Any]:
+    return manifest.identity(manifest.describe(study, device=""))
+
+
+@functools.lru_cache(maxsize=4)
+def _units(sent: SentStudy) -> dict[str, Unit]:
+    for name, source in sent.plugins:
+        _load(Path(name), source)
+    value, tables, expected = json.loads(sent.study)
+    try:
+        study = Study(Document(value), tables=tables)
+    except InputError as error:
+        raise InputError(
+            f"A worker cannot build the study: {error} Put your own designs and estimators in a "
+            "file, and name it with --plugin or plugins=."
+        ) from None
+    if difference := manifest.changes(expected, _identity(study)):
+        raise InputError(
+            f"A worker has other code than this machine: {difference}. "
+            "Install the same entropy-jax and jax on both."
+        )
+    return {unit.key: unit for unit in study.units}
+
+
+def _load(path: Path, source: bytes) -> None:
+    """Run a plugin from its own folder if this machine has that, for the sake of its neighbours."""
+    if os.access(path, os.R_OK) and path.read_bytes() == source:
+        load_plugins([path])
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_bytes(source)
+        load_plugins([copy])

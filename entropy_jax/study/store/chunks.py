@@ -1,0 +1,190 @@
+"""Stored results: one Parquet file, and one file of details, for each unit and range.
+
+The details are written first, so a chunk exists once its Parquet file does.
+"""
+
+import functools
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from entropy_jax.core.status import Status, flag_labels
+from entropy_jax.programs.atomic import atomic
+from entropy_jax.specs.errors import InputError
+from entropy_jax.study.plan.units import Unit
+from entropy_jax.study.store.folder import CHUNK_NAME
+
+_BY_PARAMETER = ("estimate", "std_error", "truth")
+_DETAILS = ("status", "flags", "iterations", "prediction_error", "covariance")
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, pa.ArrowException)
+
+Spans = Mapping[str, Sequence[range]]
+"""The sorted ranges of replications that are stored, by their unit's key."""
+
+
+class Chunk(NamedTuple):
+    """One unit's results for consecutive replications, which are the first axis of each array.
+
+    ``covariance`` is the part below the diagonal, row by row, for the structural parameters.
+    """
+
+    start: int
+    estimate: np.ndarray
+    std_error: np.ndarray
+    truth: np.ndarray
+    status: np.ndarray
+    flags: np.ndarray
+    iterations: np.ndarray
+    prediction_error: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def span(self) -> range:
+        """The numbers of its replications."""
+        return range(self.start, self.start + len(self.status))
+
+    def within(self, wanted: range) -> "Chunk":
+        """Keep the replications in a range that overlaps the chunk's."""
+        first = max(wanted.start - self.start, 0)
+        return Chunk(self.start + first, *(x[first : wanted.stop - self.start] for x in self[1:]))
+
+    def outcome(self, row: int) -> str:
+        """Return a fit's status, and its flags in brackets."""
+        flags = flag_labels(int(self.flags[row]))
+        return Status(self.status[row]).label + (f" ({flags})" if flags else "")
+
+
+def files(folder: Path, key: str, span: range) -> tuple[Path, Path]:
+    """Return the paths of a chunk's table and details."""
+    stem = f"{key}-{span.start:010d}-{span.stop:010d}"
+    return folder / "replications" / f"{stem}.parquet", folder / "details" / f"{stem}.npz"
+
+
+def write_chunk(folder: Path, unit: Unit, chunk: Chunk) -> None:
+    """Store a chunk."""
+    count, width = chunk.estimate.shape
+    table_path, details_path = files(folder, unit.key, chunk.span)
+    with atomic(details_path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **{name: getattr(chunk, name) for name in _DETAILS})
+
+    zeros, numbers, positions = _indices(count, width)
+
+    def labelled(codes: np.ndarray, labels: Sequence[str]) -> pa.Array:
+        indices = _arrow(codes.astype(np.int32).repeat(width)) if codes.any() else zeros
+        return pa.DictionaryArray.from_arrays(indices, _text(labels), safe=False)
+
+    same, names = np.zeros(count), _text([parameter.name for parameter in unit.parameters])
+    flags = np.flatnonzero(np.bincount(chunk.flags))
+    columns = {
+        "cell_id": labelled(same, [unit.cell_id]),
+        "replication": _arrow(numbers + chunk.start),
+        "estimator": labelled(same, [unit.label]),
+        "parameter": pa.DictionaryArray.from_arrays(positions, names, safe=False),
+        "estimate": _arrow(chunk.estimate),
+        "std_error": _arrow(chunk.std_error),
+        "status": labelled(chunk.status, [status.label for status in Status]),
+        "flags": labelled(flags.searchsorted(chunk.flags), [flag_labels(int(x)) for x in flags]),
+        "truth": _arrow(chunk.truth),
+    }
+    schema = pa.schema(pa.field(name, one.type, nullable=False) for name, one in columns.items())
+    with atomic(table_path) as temporary:
+        pq.write_table(
+            pa.Table.from_arrays(list(columns.values()), schema=schema),
+            temporary,
+            compression="none",
+            use_dictionary=["cell_id", "estimator", "parameter", "status", "flags", "truth"],
+            column_encoding={"replication": "DELTA_BINARY_PACKED"},
+            write_batch_size=2**16,
+            write_statistics=False,
+            write_page_checksum=True,
+            store_schema=False,  # Readers then get plain text columns.
+        )
+
+
+@functools.lru_cache(maxsize=4)
+def _indices(count: int, width: int) -> tuple[pa.Array, np.ndarray, pa.Array]:
+    """Return zeros, and the replication and the parameter of each row of a long table."""
+    numbers, positions = np.indices((count, width), np.int32)
+    return _arrow(0 * positions), numbers.astype(np.int64), _arrow(positions)
+
+
+def _arrow(values: np.ndarray) -> pa.Array:
+    """Wrap an array's memory. ``pa.array`` would import pandas, which is slow."""
+    flat = np.ascontiguousarray(values).ravel()
+    return pa.Array.from_buffers(
+        pa.from_numpy_dtype(flat.dtype), flat.size, [None, pa.py_buffer(flat)]
+    )
+
+
+def _text(labels: Sequence[str]) -> pa.Array:
+    encoded = [label.encode() for label in labels]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(labels), buffers)
+
+
+def _numpy(column: pa.ChunkedArray) -> np.ndarray:
+    return np.concatenate([np.from_dlpack(part) for part in column.chunks])
+
+
+def read_chunk(folder: Path, key: str, span: range) -> Chunk:
+    """Return a stored chunk."""
+    path = files(folder, key, span)[0]
+    with _reading(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
+        table = file.read(_BY_PARAMETER, use_threads=False)
+        arrays = {name: _numpy(table[name]).reshape(len(span), -1) for name in _BY_PARAMETER}
+    return Chunk(span.start, **arrays, **read_details(folder, key, span, _DETAILS))
+
+
+def read_range(folder: Path, key: str, spans: Sequence[range], wanted: range) -> Iterator[Chunk]:
+    """Yield what the chunks with these ``spans`` hold of a range of replications."""
+    for span in spans:
+        if span.start < wanted.stop and wanted.start < span.stop:
+            yield read_chunk(folder, key, span).within(wanted)
+
+
+def read_details(
+    folder: Path, key: str, span: range, names: Sequence[str]
+) -> dict[str, np.ndarray]:
+    """Return some of the arrays that a chunk keeps outside its table."""
+    table_path, path = files(folder, key, span)
+    with _reading(table_path), path.open("rb") as file, np.load(file) as details:
+        return {name: details[name] for name in names}
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path}: this chunk is damaged ({error}). Run the study again to replace it."
+        ) from None
+
+
+def stored_ranges(folder: Path) -> dict[str, list[range]]:
+    """Return the sorted ranges of replications that each unit has files for."""
+    found: dict[str, list[range]] = {}
+    for name in sorted(path.name for path in (folder / "replications").glob("*.parquet")):
+        if match := CHUNK_NAME.fullmatch(name):
+            found.setdefault(match[1], []).append(range(int(match[2]), int(match[3])))
+    return found
+
+
+def sound_ranges(folder: Path) -> tuple[Spans, list[Path]]:
+    """Return the ranges of the chunks that can be read, and the files of those that cannot."""
+    sound: dict[str, list[range]] = {}
+    damaged: list[Path] = []
+    for key, spans in stored_ranges(folder).items():
+        for span in spans:
+            try:
+                sound.setdefault(key, []).append(read_chunk(folder, key, span).span)
+            except InputError:
+                damaged += files(folder, key, span)
+    return sound, damaged

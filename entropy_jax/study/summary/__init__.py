@@ -1,0 +1,1 @@
+"""From stored replications to statistics with Monte Carlo errors."""

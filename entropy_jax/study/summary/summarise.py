@@ -1,0 +1,139 @@
+"""Turn stored replications into the summary and the table of failures."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from entropy_jax.core.status import Flag, Status
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.targets import targets
+from entropy_jax.study.plan.units import Cell, Unit
+from entropy_jax.study.store.chunks import Chunk, Spans, stored_ranges
+from entropy_jax.study.store.csv_files import CsvTable, stream
+from entropy_jax.study.summary.draws import StoredUnit, is_small, usable
+from entropy_jax.study.summary.precision import stopping_point
+
+SUMMARY_COLUMNS = (
+    "estimator", "parameter", "statistic", "value", "mcse", "n_used", "n_failed", "n_flagged",
+)  # fmt: skip
+FAILURE_COLUMNS = (
+    "estimator",
+    "cell_id",
+    *(status.label for status in Status),
+    *(str(flag.name).lower() for flag in Flag),
+)
+_CODES, _BITS = [status.value for status in Status], [flag.value for flag in Flag]
+
+
+_Rows = tuple[list[list[Any]], list[Any]]
+"""A unit's rows of the summary, and its row of the failures."""
+
+
+def summarise(study: Study, folder: Path) -> tuple[CsvTable, CsvTable]:
+    """Return the summary, and the counts by status and flag, of whatever is stored."""
+    return Summariser(study, folder).tables()
+
+
+def read_rows(folder: Path, axes: Iterable[str], name: str) -> Iterator[dict[str, str]]:
+    """Yield the rows of a finished folder's ``summary`` or ``failures``, as text."""
+    columns = SUMMARY_COLUMNS if name == "summary" else FAILURE_COLUMNS[: 2 + len(Status)]
+    return stream(folder / f"{name}.csv", [*axes, *columns])
+
+
+def counted_rows(
+    read: Callable[[str], Iterable[dict[str, str]]], axes: Iterable[str]
+) -> Iterator[dict[str, str]]:
+    """Yield the summary's rows with ``n_run``, the count of replications that were run."""
+    key = itemgetter(*axes, "estimator")
+    run = {key(row): sum(int(row[status.label]) for status in Status) for row in read("failures")}
+    return (row | {"n_run": str(run.get(key(row), 0))} for row in read("summary"))
+
+
+def axis_value(value: Any) -> Any:
+    """Return a swept value as the summary shows it: lists and mappings as JSON."""
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+
+
+class Summariser:
+    """Summarises a study's units, each once however many cells share it."""
+
+    def __init__(self, study: Study, folder: Path) -> None:
+        self.study, self.spec, self.folder = study, study.spec, folder
+        self.spans: Spans = {}
+        chosen = self.spec.statistics
+        self.statistics = [(one.name, one.scopes, one.load(), one.arguments()) for one in chosen]
+        self.done: dict[tuple[Unit, int, float], _Rows] = {}
+        self.expected: dict[Unit, dict[range, Chunk]] = {}
+
+    def expect(self, missing: Mapping[Unit, Sequence[range]]) -> None:
+        """Note the small units that are about to be computed whole, and are summarised alone."""
+        if not (self.spec.precision or self.spec.common_replications):
+            whole = (unit for unit, gaps in missing.items() if gaps == [range(unit.replications)])
+            self.expected = {unit: {} for unit in whole if is_small(unit, unit.replications)}
+
+    def receive(self, unit: Unit, chunk: Chunk) -> None:
+        """Take a chunk that was just stored. A unit that it completes need not be read back."""
+        if (held := self.expected.get(unit)) is None:
+            return
+        held[chunk.span] = chunk
+        if sum(map(len, held)) == unit.replications:
+            stored = StoredUnit(self.folder, unit, held, at_hand=self.expected.pop(unit))
+            rows = self._unit_rows(stored, usable([stored], self.spec)[0], self.spec.level)
+            self.done[unit, unit.replications, self.spec.level] = rows
+
+    def tables(self) -> tuple[CsvTable, CsvTable]:
+        """Return the summary, and the counts by status and flag, of whatever is stored.
+
+        With ``precision`` the counts end in a column of that name: reached, ceiling or unfinished.
+        """
+        spec, self.spans = self.spec, stored_ranges(self.folder)
+        summary = CsvTable([*spec.sweep, *SUMMARY_COLUMNS], [])
+        last = ["precision"] * bool(spec.precision)
+        failures = CsvTable([*spec.sweep, *FAILURE_COLUMNS, *last], [])
+        for cell in self.study.cells:
+            axes = [axis_value(value) for value in cell.values.values()]
+            count, outcome = cell.replications, list[str]()
+            if spec.precision:
+                count, *outcome = stopping_point(self.study, self.folder, cell, self.spans)
+            for rows, counts in self._cell_rows(cell, count):
+                summary.rows.extend([axes + row for row in rows])
+                failures.rows.append([*axes, *counts, *outcome])
+        return summary, failures
+
+    def _cell_rows(self, cell: Cell, count: int) -> Iterator[_Rows]:
+        def read(unit: Unit) -> StoredUnit:
+            return StoredUnit(self.folder, unit, self.spans.get(unit.key, []), count)
+
+        if self.spec.common_replications:
+            units = [read(unit) for unit in cell.units]
+            used = usable(units, self.spec)[0]
+            yield from (self._unit_rows(one, used, cell.level) for one in units)
+            return
+        for unit in cell.units:
+            key = (unit, count, cell.level)
+            if key not in self.done:
+                stored = read(unit)
+                self.done[key] = self._unit_rows(stored, usable([stored], self.spec)[0], cell.level)
+            yield self.done[key]
+
+    def _unit_rows(self, stored: StoredUnit, used: np.ndarray, level: float) -> _Rows:
+        unit, status, flags = stored.unit, stored.status, stored.flags
+        by_status = [np.count_nonzero(status == code) for code in _CODES]
+        flagged = flags[flags != 0]
+        by_flag = [np.count_nonzero(flagged & bit) for bit in _BITS]
+        counts = [sum(by_status) - by_status[Status.CONVERGED], np.count_nonzero(flags[used])]
+        rows = []
+        with np.errstate(all="ignore"):
+            for target, draws in stored.draws(targets(self.spec, unit) if stored.spans else []):
+                kept = draws.where(used, level)
+                rows += [
+                    [unit.label, target.label, name, *function(kept, **arguments), *counts]
+                    for name, scopes, function, arguments in self.statistics
+                    if target.scope in scopes
+                ]
+                del draws, kept  # Free them before the next are read.
+        return rows, [unit.label, unit.cell_id, *by_status, *by_flag]

@@ -1,0 +1,1 @@
+"""Choose an estimator's settings by the gradient of its simulated risk."""

@@ -1,0 +1,5 @@
+"""What the contract of a fit, in tests/test_contract.py, fits with each of this family's kinds."""
+
+
+def arguments(kind, data):
+    return {"formula": {"y": "y ~ x1 + x2", "x1": "x1 ~ y + z1"}, "data": data}
