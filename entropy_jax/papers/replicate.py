@@ -13,7 +13,7 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.run.machines import Progress, Threads
 from entropy_jax.study.run.runner import run_study
 from entropy_jax.study.store.csv_files import CsvTable, stream, to_csv
-from entropy_jax.study.store.folder import REPORT, Folder, file_name
+from entropy_jax.study.store.folder import REPORT, Folder, study_name
 
 _COMPARISONS = ("comparison.csv", "variants.csv")
 
@@ -115,14 +115,14 @@ def replicate(
 
     folder, cells = Folder(out), []
     illustrated = {
-        f"figure-data/{file_name(paper.spec.name)}.json": paper
+        f"figure-data/{study_name(paper.spec.name)}.json": paper
         for paper in papers
         if paper.spec.illustrations
     }
     with folder.locked():
         folder.require_own(*_COMPARISONS, REPORT, *illustrated)
         for job in work:
-            place = out / file_name(job.study.name)
+            place = out / study_name(job.study.name)
             try:
                 run_study(job.study, place, overwrite=overwrite, progress=progress, machine=machine)
             except (KeyboardInterrupt, OSError):

@@ -23,7 +23,7 @@ from entropy_jax.report.tables.studies import FitCounts, paired_differences, sum
 from entropy_jax.report.tables.table import Table
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.store import manifest
-from entropy_jax.study.store.folder import REPORT, Folder, file_name
+from entropy_jax.study.store.folder import REPORT, Folder, study_name
 
 _MOST_AXES = 6
 _LONGEST_LISTING = 20_000
@@ -154,7 +154,7 @@ def _replication_page(path: Path) -> Page:
 
 def _paper_section(path: Path, paper: Compared) -> Section:
     names = dict.fromkeys(entry.study for entry in paper.spec.studies)
-    places = {name: path / file_name(name) for name in names}
+    places = {name: path / study_name(name) for name in names}
     studies = {name: Run(at) for name, at in places.items() if (at / manifest.FILE).is_file()}
     figures = list(_redrawn(path, paper, studies))
     blocks: list[Block] = [Prose(paper.spec.citation, "citation")]
@@ -172,7 +172,7 @@ def _paper_section(path: Path, paper: Compared) -> Section:
 
 def _redrawn(path: Path, paper: Compared, studies: dict[str, Run]) -> Sequence[Picture]:
     name, pictures = paper.spec.name, []
-    source = path / "figure-data" / f"{file_name(name)}.json"
+    source = path / "figure-data" / f"{study_name(name)}.json"
     try:
         entries = json.loads(source.read_bytes()) if source.is_file() else []
     except ValueError:

@@ -17,7 +17,7 @@ from entropy_jax.study.plan.shards import WHOLE, Shard
 from entropy_jax.study.run import machines
 from entropy_jax.study.run.merge import merge as merge_shards
 from entropy_jax.study.run.runner import run_study
-from entropy_jax.study.store.folder import file_name
+from entropy_jax.study.store.folder import study_name
 from entropy_jax.study.summary.results import Results
 
 PathLike = str | os.PathLike[str]
@@ -57,7 +57,7 @@ def run(
     checked, part = check(study, replications, seed, overrides), Shard.parse(shard)
     for text in checked.warnings:
         warnings.warn(text, stacklevel=2)
-    folder = Path("results", file_name(checked.name)) if out is None else Path(out)
+    folder = Path("results", study_name(checked.name)) if out is None else Path(out)
     if out is None and part != WHOLE:
         folder /= f"shard-{part.number}-of-{part.total}"
     fits = sum(map(len, part.shares(checked).values()))

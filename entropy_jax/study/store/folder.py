@@ -5,23 +5,34 @@ import re
 import shlex
 import sys
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from entropy_jax.programs.atomic import TEMPORARY, atomic
 from entropy_jax.specs.errors import InputError
+from entropy_jax.study.store import lock
 
 CHUNK_NAME = re.compile(r"([0-9a-f]{16})-(\d{10})-(\d{10})\.(?:parquet|npz)")
 CHUNK_FOLDERS = ("replications", "details")
 REPORT = "report.html"
 _LEDGER = ".written"
+_WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)
 
 
 def file_name(text: str) -> str:
-    """Return a user's text as one harmless part of a path."""
+    """Return a user's text as one part of a path that is harmless on every system.
+
+    Windows takes ``aux`` for a device, whatever ending follows, so that becomes ``aux_``.
+    """
+    return _WINDOWS_DEVICE.sub(r"\1_", _plain(text)).rstrip(".")  # It also drops a final dot.
+
+
+def study_name(text: str) -> str:
+    """Return the name under which a study is stored: ``aux`` stays so wherever it is allowed."""
+    return file_name(text) if sys.platform == "win32" else _plain(text)
+
+
+def _plain(text: str) -> str:
     safe = re.sub(r"[^\w.=+-]+", "-", unicodedata.normalize("NFC", text)).strip(".-")
     return safe.encode()[:120].decode(errors="ignore") or "unnamed"
 
@@ -32,23 +43,9 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self) -> AbstractContextManager[None]:
         """Create the folder, and keep other runs out of it for the block."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            problem = "another run is writing here. Wait for it, or choose another folder."
-            raise InputError(f"{self.path}: {problem}") from None
-        except OSError as error:
-            problem = f"cannot write here ({str(error.strerror).lower()}). Choose another folder."
-            raise InputError(f"{self.path}: {problem}") from None
-        try:
-            yield
-        finally:
-            lock.release()
+        return lock.locked(self.path)
 
     def written(self) -> list[str]:
         """Return the relative paths that :meth:`write` has written."""
