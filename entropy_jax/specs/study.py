@@ -105,6 +105,8 @@ class StudySpec(Repetition):
     )
     common_replications: bool = False
     """Summarise only the replications in which every estimator succeeded."""
+    variance_reduction: bool = False
+    """Use control variates, which give means and squared errors smaller Monte Carlo errors."""
     chunk_size: Count | None = None
     """Replications per compiled call and per file. It changes no result."""
 
