@@ -1,7 +1,7 @@
 """Bind a function to the keywords that its settings give: a static part and a traced part.
 
-Only the static part and the shapes of the rest decide what is compiled, so a sweep over numbers
-compiles once.
+Only the static part and the shapes of the rest decide what is compiled. The static part holds
+neither numbers nor names, so a sweep over numbers and a loop over countries each compile once.
 """
 
 from collections.abc import Callable, Hashable, Mapping
@@ -13,12 +13,14 @@ from jax import Array
 
 from entropy_jax.estimators.result import Estimate
 from entropy_jax.estimators.scaling import from_settings
-from entropy_jax.specs.model import Model
+from entropy_jax.specs.model import Model, Variable
 from entropy_jax.specs.supports import SupportSpec
 
 
 class Program(NamedTuple):
     """A function with all that decides its code. An estimator's has a ``model``.
+
+    The model is anonymous, unless a user's own function may read its names.
 
     ``structure`` and ``leaves`` are its keywords, with None in place of each traced value.
     """
@@ -58,7 +60,19 @@ def bind(
     numeric = float | np.ndarray
     static = tuple(None if isinstance(leaf, numeric) else leaf for leaf in leaves)
     traced = [np.asarray(leaf) for leaf in leaves if isinstance(leaf, numeric)]
+    if model is not None and all(_is_ours(one) for one in (function, *static) if callable(one)):
+        aliases, model = model.aliases(), model.anonymous()
+        static = tuple(aliases[one] if isinstance(one, Variable) else one for one in static)
     return Program(function, model, structure, static), traced
+
+
+def beside(program: Program, fitted: Model, other: Model) -> Model:
+    """Return another model of the same columns, named as ``program`` names its ``fitted`` one."""
+    return other if program.model is fitted else other.anonymous(beside=fitted)
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    return (getattr(function, "__module__", None) or "").startswith("entropy_jax.")
 
 
 def _as_arrays(value: Any) -> Any:

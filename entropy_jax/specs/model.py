@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 INTERCEPT = "Intercept"
 REDUCED_FORM = "reduced_form"
 DERIVED, TEST = "derived", "test"
 """The roles of what a study stores beside the coefficients."""
+
+
+class Variable(str):
+    """A column's name among an estimator's keywords, which must change when the model's does."""
+
+    __slots__ = ()
 
 
 class Equation(NamedTuple):
@@ -133,6 +139,37 @@ class Model:
         position = {name: index for index, name in enumerate(self.variables)}
         return [position[name] for name in names]
 
+    def aliases(self) -> dict[str, str]:
+        """Return a name for each variable that tells only its place. The constant keeps its own."""
+        places = zip(self.variables, numbered("v", self.variables), strict=True)
+        return dict(places) | {INTERCEPT: INTERCEPT}
+
+    def anonymous(self, beside: Model | None = None) -> Self:
+        """Return the structure alone, so that models which differ only in their names are equal.
+
+        An equation that ``beside`` also has gets the name that it gets there, and no other does.
+        A subclass with labels of its own numbers those too.
+        """
+        alias = self.aliases().__getitem__
+        heads = dict.fromkeys(one[:2] for one in (*(beside or self).equations, *self.equations))
+        names = dict(zip(heads, numbered("e", heads), strict=True))
+        return replace(
+            self,
+            variables=tuple(map(alias, self.variables)),
+            equations=tuple(
+                Equation(names[one[:2]], alias(one.response), tuple(map(alias, one.terms)))
+                for one in self.equations
+            ),
+            exogenous=tuple(map(alias, self.exogenous)),
+            reduced_forms=tuple(map(alias, self.reduced_forms)),
+            qualified=True,
+        )
+
+
+def numbered(prefix: str, labels: Iterable[object]) -> tuple[str, ...]:
+    """Return a name for each label that tells only its place."""
+    return tuple(f"{prefix}{place}" for place, _ in enumerate(labels))
+
 
 def unique(names: Iterable[str]) -> tuple[str, ...]:
     """Return the names in order of first appearance."""
@@ -152,3 +189,8 @@ class OwnModel(Model):
     def parameters(self) -> tuple[Parameter, ...]:
         """The coefficients, and then the model's own parameters."""
         return super().parameters + self.own
+
+    def anonymous(self, beside: Model | None = None) -> Self:
+        """Also number the model's own parameters."""
+        own = tuple(Parameter(name, "", name, "exogenous") for name in numbered("p", self.own))
+        return replace(super().anonymous(beside), own=own)

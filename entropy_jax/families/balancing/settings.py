@@ -73,7 +73,8 @@ class Balancing(EstimatorSpec):
     def arguments(self, model: Model, population: Population) -> dict[str, Any]:
         """Return the function's keywords."""
         noise = {"row_noise": self.row_noise, "column_noise": self.column_noise}
-        settings = self.model_dump(include={"method", "weight", "tolerance", "max_iterations"})
+        settings = self.model_dump(include={"method", "weight", "tolerance"})
+        settings["max_iterations"] = np.array(self.max_iterations, np.int32)
         return settings | {name: [one.applied()] for name, one in noise.items() if one is not None}
 
     def cautions(self, model: Any = None, population: Any = None) -> Iterator[Caution]:

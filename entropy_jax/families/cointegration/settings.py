@@ -14,7 +14,7 @@ from entropy_jax.specs.distributions import Correlation
 from entropy_jax.specs.entropy import RestrictableEntropy
 from entropy_jax.specs.errors import Caution, NoEffect, SettingError, suggest, within
 from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec, require_variables
-from entropy_jax.specs.model import INTERCEPT, Equation, Model, unique
+from entropy_jax.specs.model import INTERCEPT, Equation, Model, Variable, unique
 from entropy_jax.specs.supports import SupportSpec
 
 TREND = "trend"
@@ -62,8 +62,9 @@ class _InPasses(EstimatorSpec):
 
     def arguments(self, model: Model, population: Population) -> dict[str, Any]:
         """Add the settings of the iteration."""
+        known = (*DETERMINISTIC, *self.deterministic)
         return super().arguments(model, population) | {
-            "deterministic": tuple(self.deterministic),
+            "deterministic": tuple(Variable(name) for name in model.regressors if name in known),
             "iterate": self.iterate,
             "max_passes": np.array(self.max_passes, np.int32),
             "unsettled": self.unsettled,

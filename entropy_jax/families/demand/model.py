@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations_with_replacement, islice, product
+from typing import Self
 
 from entropy_jax.specs.errors import SettingError, suggest
-from entropy_jax.specs.model import INTERCEPT, Equation, Model, Parameter
+from entropy_jax.specs.model import INTERCEPT, Equation, Model, Parameter, numbered
 
 COST, OUTPUT = "cost", "output"
 MOST_WAVES = 1000
@@ -64,6 +65,10 @@ class Demand(Model):
             *(f"allen.{i}.{j}" for i, j in combinations_with_replacement(self.inputs, 2)),
             *(f"price.{i}.{j}" for i, j in product(self.inputs, repeat=2)),
         )
+
+    def anonymous(self, beside: Model | None = None) -> Self:
+        """Also number the inputs."""
+        return replace(super().anonymous(beside), inputs=numbered("i", self.inputs))
 
     def coefficient(self, *factors: int) -> str:
         """Return the name of the translog's coefficient on none, one or two ``arguments``."""

@@ -1,7 +1,7 @@
 """The columns of a discrete choice and of a Markov chain, and the names of what is estimated."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Annotated, Any, Self
 
@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from entropy_jax.specs.base import Name, NonNegative
 from entropy_jax.specs.errors import SettingError, suggest, within
-from entropy_jax.specs.model import INTERCEPT, Equation, Model, OwnModel
+from entropy_jax.specs.model import INTERCEPT, Equation, Model, OwnModel, numbered
 
 
 def as_label(value: Any) -> Any:
@@ -58,6 +58,11 @@ class ChoiceModel(Model):
         """The names of the average marginal effects."""
         return _effect_names(self.categories, self.exogenous)
 
+    def anonymous(self, beside: Model | None = None) -> Self:
+        """Also number the categories."""
+        categories = numbered("c", self.categories)
+        return replace(super().anonymous(beside), outcome="", categories=categories)
+
 
 @dataclass(frozen=True)
 class ChainModel(OwnModel):
@@ -104,6 +109,14 @@ class ChainModel(OwnModel):
     def effect_names(self) -> tuple[str, ...]:
         """The names of the average marginal effects."""
         return _effect_names(self.moves, self.terms)
+
+    def anonymous(self, beside: Model | None = None) -> Self:
+        """Also number the states and the terms."""
+        states, terms = (
+            numbered("s", self.states),
+            tuple(map(self.aliases().__getitem__, self.terms)),
+        )
+        return replace(super().anonymous(beside), outcome="", states=states, terms=terms)
 
 
 def base_states(prior: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from entropy_jax.specs.base import Name, NonNegative, Real, Spec
 from entropy_jax.specs.errors import Caution, SettingError, suggest, within
 from entropy_jax.specs.expressions import FUNCTIONS, Relation, parse_relations
-from entropy_jax.specs.model import OwnModel
+from entropy_jax.specs.model import Model, OwnModel
 from entropy_jax.specs.supports import SupportSpec
 
 VARIABLE = "x"
@@ -22,6 +22,10 @@ class TiltedModel(OwnModel):
     """A model whose own parameters tilt ``family``: a range of x and a prior on it."""
 
     family: tuple[Any, ...] = ()
+
+    def anonymous(self, beside: Model | None = None) -> Self:
+        """Also drop the family's numbers, which reach a fit among its keywords."""
+        return replace(super().anonymous(beside), family=())
 
 
 class Domain(Spec):

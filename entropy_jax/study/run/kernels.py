@@ -18,7 +18,7 @@ from entropy_jax.estimators.layout import TermGrid, take
 from entropy_jax.estimators.result import Details, Estimate
 from entropy_jax.programs import compiler, devices
 from entropy_jax.programs.batches import map_batches
-from entropy_jax.programs.binding import Program, bind
+from entropy_jax.programs.binding import Program, beside, bind
 from entropy_jax.specs.model import Model
 from entropy_jax.study.plan.truth import estimated_truth
 from entropy_jax.study.plan.units import Source, Task, Unit
@@ -68,8 +68,8 @@ def simulate(task: Task) -> Sample:
 def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
     """Fit a unit to the task's samples, and bring the results to the host."""
     population, count = task.source.population, task.stop - task.start
-    estimator, traced = _bound(unit)
-    fitting = Fitting(estimator, population.model, unit.covariance_size, _lanes(task))
+    estimator, traced, true_model = _bound(unit)
+    fitting = Fitting(estimator, true_model, unit.covariance_size, _lanes(task))
     sizes = np.int32(population.n), np.int32(count)
     if task.dtype == "float32":  # The estimators' warning is for those who did not choose it.
         warnings.filterwarnings("ignore", "entropy-jax is computing in float32")
@@ -87,8 +87,9 @@ def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
 
 
 @functools.lru_cache(maxsize=256)  # Making the supports' arrays takes as long as a quick chunk.
-def _bound(unit: Unit) -> tuple[Program, list[np.ndarray]]:
-    return bind(unit.estimator.load(), unit.arguments, unit.model)
+def _bound(unit: Unit) -> tuple[Program, list[np.ndarray], Model]:
+    estimator, traced = bind(unit.estimator.load(), unit.arguments, unit.model)
+    return estimator, traced, beside(estimator, unit.model, unit.source.population.model)
 
 
 def simulate_kernel(

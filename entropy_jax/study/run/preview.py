@@ -1,7 +1,8 @@
 """Say what a study would cost, without running it."""
 
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
+
+import numpy as np
 
 from entropy_jax.study.plan.axes import dimensions
 from entropy_jax.study.plan.config import Study
@@ -36,6 +37,11 @@ def dry_run(study: Study) -> str:
 
 def compilations(study: Study) -> tuple[int, int]:
     """Return how many distinct programs simulate the study's samples, and how many fit them."""
+    from entropy_jax.programs.binding import beside, bind  # JAX is slow to import.
+
+    def shapes(traced: list[np.ndarray]) -> Hashable:
+        return tuple((array.shape, array.dtype) for array in traced)
+
     by_source: dict[Source, list[Unit]] = {}
     for unit in study.units:
         by_source.setdefault(unit.source, []).append(unit)
@@ -43,16 +49,10 @@ def compilations(study: Study) -> tuple[int, int]:
     for source, units in by_source.items():
         design, population = source.design, source.population
         shape = (source.rows, default_capacity(source, units, study.spec.chunk_size))
-        simulating.add((_signature(design.load(), design.arguments()), shape))
+        program, traced = bind(design.load(), design.arguments())
+        simulating.add((program, shapes(traced), shape))
         for unit in units:
-            signature = _signature(unit.estimator.load(), unit.arguments)
-            models = (unit.model, population.model, len(population.truth))
-            fitting.add((signature, models, shape))
+            program, traced = bind(unit.estimator.load(), unit.arguments, unit.model)
+            truth = beside(program, unit.model, population.model), len(population.truth)
+            fitting.add((program, shapes(traced), truth, shape))
     return len(simulating), len(fitting)
-
-
-def _signature(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Hashable:
-    from entropy_jax.programs.binding import bind  # JAX is slow to import.
-
-    program, traced = bind(function, arguments)
-    return program, tuple((array.shape, array.dtype) for array in traced)
