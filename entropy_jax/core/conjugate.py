@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from entropy_jax.core.elementary import log_ratio, materialised
+from entropy_jax.core.points import Parts, tilted_sums
 from entropy_jax.core.support import Support
 
 _MAX_STEPS = 100
@@ -38,6 +39,7 @@ def conjugate(support: Support, mean: Array) -> Conjugate:
     return _discrete(support, mean)
 
 
+@jax.jit  # One trace then serves every use at one shape.
 def _discrete(support: Support, mean: Array) -> Conjugate:
     if support.closed_form:
         return _closed_form(support, mean)
@@ -87,28 +89,22 @@ def _closed_form(support: Support, mean: Array) -> Conjugate:
     return Conjugate(value, jnp.where(upward, tilt, -tilt), (middle + root) / (room * root))
 
 
-def _tilted(support: Support, multiplier: Array) -> list[tuple[Array, Array | float]]:
-    """Pair the tilted masses with their nodes; the two ends share one exponential.
+def _sums(support: Support, multiplier: Array, parts: Parts) -> list[Array]:
+    """Return :func:`tilted_sums` over all the points; the two ends share one exponential.
 
     This form has the wrong derivative at a multiplier of zero. That is harmless under the implicit
-    rule of :func:`conjugate`, but would not be in ``tilted_masses``, which is differentiated.
+    rule of :func:`conjugate`, but would not be in ``cumulants``, which is differentiated.
     """
     prior, far = support.prior, jnp.exp(-2 * jnp.abs(multiplier))
-    inner = enumerate(support.tilted_masses(multiplier)[1:-1], start=1)
-    return [
-        (prior[..., 0] * jnp.where(multiplier > 0, far, 1), -1.0),
-        *((mass, support.nodes[..., m]) for m, mass in inner),
-        (prior[..., -1] * jnp.where(multiplier > 0, 1, far), 1.0),
-    ]
+    low = prior[..., 0] * jnp.where(multiplier > 0, far, 1)
+    high = prior[..., -1] * jnp.where(multiplier > 0, 1, far)
+    inner = tilted_sums(prior[..., 1:-1], support.nodes[..., 1:-1], multiplier, parts)
+    return [low * a + b + high * c for a, b, c in zip(parts(-1.0), inner, parts(1.0), strict=True)]
 
 
 def _odds(support: Support, multiplier: Array) -> tuple[Array, Array, Array]:
     """Return 1 + ψ′ and 1 - ψ′ up to one factor, and the slope of the logarithm of their ratio."""
-    pairs = _tilted(support, multiplier)
-    above, below, inside = (
-        jnp.asarray(sum(mass * part(node) for mass, node in pairs))
-        for part in (lambda z: 1 + z, lambda z: 1 - z, lambda z: 1 - z * z)
-    )
+    above, below, inside = _sums(support, multiplier, lambda z: (1 + z, 1 - z, 1 - z * z))
     return above, below, 2 - inside * (above + below) / (above * below)
 
 
@@ -154,10 +150,8 @@ def _invert_mean(support: Support, mean: Array) -> Array:
 
 def _polish(support: Support, mean: Array, multiplier: Array) -> Conjugate:
     """Expand φ about a multiplier that is nearly right, which doubles its digits."""
-    pairs = _tilted(support, multiplier)
-    total, first, second, third = (
-        jnp.asarray(sum(mass * (node - mean) ** power for mass, node in pairs))
-        for power in range(4)
+    total, first, second, third = _sums(
+        support, multiplier, lambda z: (1, z - mean, (z - mean) ** 2, (z - mean) ** 3)
     )
     step = -first / second
     log_partition = log_ratio(total, jnp.ones_like(total)) + jnp.abs(multiplier)

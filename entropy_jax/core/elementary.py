@@ -1,7 +1,8 @@
 """What keeps elementwise arithmetic in vector code on the CPU: a logarithm, and a barrier.
 
 XLA can call the C library's scalar ``log`` for float64, several times slower than its own ``exp``,
-and the solver takes two logarithms of ratios per residual and pass.
+and the solver takes two logarithms of ratios per residual and pass. Other devices get JAX's own
+logarithm, and no barrier.
 """
 
 import math
@@ -10,6 +11,8 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+from entropy_jax.core.platform import on_cpu
 
 T = TypeVar("T")
 
@@ -25,7 +28,7 @@ def log_ratio(top: Array, bottom: Array) -> Array:
 
     It is accurate to a few units in the last place, and a NaN or infinity gives NaN.
     """
-    if top.dtype != jnp.float64:
+    if top.dtype != jnp.float64 or not on_cpu():
         return jnp.log(top / bottom)
     # The difference of the bit patterns is close to log2 of the ratio, shifted by the mantissa.
     bits = lax.bitcast_convert_type(top, jnp.int64) - lax.bitcast_convert_type(bottom, jnp.int64)
@@ -49,6 +52,8 @@ def materialised(values: T) -> T:
 
     The extra axis stops it from writing over an input, which its CPU loops do not vectorise.
     """
+    if not on_cpu():
+        return values
     kept = lax.optimization_barrier(jax.tree.map(lambda x: lax.expand_dims(x, [0]), values))
     result: T = jax.tree.map(lambda x: lax.squeeze(x, [0]), kept)
     return result

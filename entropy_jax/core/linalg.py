@@ -1,13 +1,15 @@
 """Linear solves and inverses that report failure as NaN.
 
-Small systems are eliminated in plain JAX. That beats a LAPACK call per replication, keeps the
-compiled program short, and cannot deadlock when a caller maps over a large batch.
+On a CPU, small systems are eliminated in plain JAX. That beats a LAPACK call per replication, and
+cannot deadlock when a caller maps over a large batch. Other devices have batched libraries.
 """
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
+
+from entropy_jax.core.platform import on_cpu
 
 SMALL = 48
 _VECTOR = 8  # Doubles in the widest register.
@@ -16,7 +18,7 @@ _MOST_UNROLLED = 16
 
 def padded(width: int) -> int:
     """Return the width that fills whole vector registers, so that no loop ends in scalar code."""
-    return width + -width % _VECTOR
+    return width + -width % _VECTOR if on_cpu() else width
 
 
 @jax.jit
@@ -26,6 +28,8 @@ def eliminate(augmented: Array) -> Array:
     A must be symmetric; the result is NaN unless it is positive definite.
     """
     size = augmented.shape[-2]
+    if not on_cpu():
+        return _by_cholesky(augmented[..., :size], augmented)
     numbers = jnp.arange(size, dtype=jnp.int32)[:, None]
 
     def sweep(index: Array, rows: Array) -> Array:
@@ -43,8 +47,14 @@ def eliminate(augmented: Array) -> Array:
     return swept
 
 
+def _by_cholesky(matrix: Array, right: Array) -> Array:
+    return cho_solve((jnp.linalg.cholesky(matrix), True), right)
+
+
 def solve_small(matrix: Array, right: Array) -> Array:
-    """Return A⁻¹B by :func:`eliminate`."""
+    """Return A⁻¹B, for a symmetric A; NaN unless it is positive definite."""
+    if not on_cpu():
+        return _by_cholesky(matrix, right)
     size, width = matrix.shape[-1], matrix.shape[-1] + right.shape[-1]
     filler = jnp.zeros((*right.shape[:-1], padded(width) - width), right.dtype)
     return eliminate(jnp.concatenate([matrix, right, filler], axis=-1))[..., size:width]
@@ -53,7 +63,7 @@ def solve_small(matrix: Array, right: Array) -> Array:
 @jax.jit
 def small_product(left: Array, right: Array) -> Array:
     """Return ``left @ right``, written out: a library call for each tiny matrix costs far more."""
-    if left.shape[-1] > _MOST_UNROLLED:
+    if left.shape[-1] > _MOST_UNROLLED or not on_cpu():
         return left @ right
 
     def term(index: int) -> Array:
@@ -66,9 +76,7 @@ def solve_definite(matrix: Array, right: Array) -> Array:
     """Solve ``matrix @ x = right`` for ``(..., k, k)`` and ``(..., k, m)``; NaN if not definite."""
 
     def solve(_: object, target: Array) -> Array:
-        if matrix.shape[-1] > SMALL:
-            return cho_solve((jnp.linalg.cholesky(matrix), True), target)
-        return solve_small(matrix, target)
+        return (_by_cholesky if matrix.shape[-1] > SMALL else solve_small)(matrix, target)
 
     solution: Array = lax.custom_linear_solve(lambda x: matrix @ x, right, solve, symmetric=True)
     return solution
@@ -88,7 +96,7 @@ def checked_inverse(matrix: Array) -> Array:
 def pivoted_inverse(matrix: Array) -> Array:
     """Invert any square matrix, with partial pivoting; not finite if it is singular."""
     size = len(matrix)
-    if size > _MOST_UNROLLED:
+    if size > _MOST_UNROLLED or not on_cpu():
         return jnp.linalg.inv(matrix)
     identity = jnp.eye(size, dtype=matrix.dtype)
     numbers = jnp.arange(size, dtype=jnp.int32)[:, None]

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from entropy_jax.core.continuous import Continuous
 from entropy_jax.core.elementary import log_ratio
+from entropy_jax.core.points import tilted_mass, tilted_sums
 from entropy_jax.specs.supports import SupportKind
 
 _POSITIVE_SD = "mean must be finite, and sd finite and positive."
@@ -205,20 +206,12 @@ class Support:
         kinds = [self.family == SupportKind.DISCRETE, self.family == SupportKind.UNIFORM]
         return jnp.select(kinds, [largest, uniform], jnp.inf)
 
-    def tilted_masses(self, multiplier: Array) -> list[Array]:
-        """Return q·exp(λz - |λ|) for each point; the shift keeps every exponent at or below 0."""
-        shift = jnp.abs(multiplier)
-        return [
-            self.prior[..., m] * jnp.exp(multiplier * self.nodes[..., m] - shift)
-            for m in range(self.nodes.shape[-1])
-        ]
-
     def probabilities(self, multiplier: Array) -> Array:
         """Return the tilted probabilities for a standardised multiplier, shape ``(..., M)``.
 
         They are NaN for a continuous support, which has a :meth:`density`.
         """
-        masses = jnp.stack(self.tilted_masses(multiplier), axis=-1)
+        masses = tilted_mass(self.prior, self.nodes, jnp.asarray(multiplier)[..., None])
         return self._if_discrete(masses / masses.sum(axis=-1, keepdims=True))
 
     def density(self, multiplier: Array, value: Array) -> Array:
@@ -237,13 +230,12 @@ class Support:
         if self.continuous is not None:
             discrete = replace(self, continuous=None)
             return Cumulants(*self.continuous.cumulants(multiplier, discrete.cumulants))
-        masses = self.tilted_masses(multiplier)
         # Moments about the end that the tilt favours keep their digits when the mass piles up.
-        side = jnp.where(multiplier < 0, -1.0, 1.0).astype(masses[0].dtype)
-        offsets = [self.nodes[..., m] - side for m in range(len(masses))]
-        total = sum(masses[1:], masses[0])
-        first = sum(mass * offset for mass, offset in zip(masses, offsets, strict=True)) / total
-        second = sum(mass * offset**2 for mass, offset in zip(masses, offsets, strict=True)) / total
+        side = jnp.where(multiplier < 0, -1.0, 1.0).astype(jnp.result_type(multiplier, self.prior))
+        total, first, second = tilted_sums(
+            self.prior, self.nodes, multiplier, lambda z: (1, z - side, (z - side) ** 2)
+        )
+        first, second = first / total, second / total
         log_partition = log_ratio(total, jnp.ones_like(total)) + jnp.abs(multiplier)
         return Cumulants(log_partition, side + first, second - first**2)
 

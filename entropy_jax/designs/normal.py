@@ -11,11 +11,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, lax, random
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from entropy_jax.core.elementary import log_ratio
+from entropy_jax.core.platform import on_cpu
 from entropy_jax.designs import threefry
 
 # With w = -log(1 - x²), erf⁻¹(x)/x is a smooth function of √(w + 4). A double's w is below 36.1.
@@ -56,6 +57,8 @@ def _horner(coefficients: Sequence[Any], x: Array) -> Array:
 @functools.partial(jax.jit, static_argnums=1)
 def normal(key: Array, shape: tuple[int, ...]) -> Array:
     """Draw standard normal numbers in float64."""
+    if not on_cpu():
+        return random.normal(key, shape, jnp.float64)
     lowest = np.nextafter(-1.0, 0)
     # One long row has the same numbers as many short ones, and fills the vector registers.
     uniform = threefry.uniform(key, math.prod(shape)) * (1 - lowest) + lowest

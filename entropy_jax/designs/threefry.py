@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, random
 
+from entropy_jax.core.platform import on_cpu
+
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
 _ONE = np.float64(1).view(np.uint64)
@@ -31,6 +33,8 @@ def _encrypt(key: Array, counters: Array) -> Array:
 @jax.jit
 def fold_in(key: Array, number: Array | int) -> Array:
     """Return ``jax.random.fold_in(key, number)``."""
+    if not on_cpu():
+        return random.fold_in(key, number)
     joined = _encrypt(key, jnp.asarray(number).astype(jnp.uint32))
     words = (joined >> np.array([32, 0], np.uint64)).astype(jnp.uint32)
     folded: Array = random.wrap_key_data(words, impl="threefry2x32")

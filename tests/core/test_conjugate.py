@@ -11,6 +11,7 @@ from scipy import optimize, special
 
 from entropy_jax.core.conjugate import conjugate, continued
 from entropy_jax.core.elementary import log_ratio
+from entropy_jax.core.platform import assumed
 from entropy_jax.core.support import Support
 
 phi = jax.jit(conjugate)
@@ -28,7 +29,9 @@ def by_root_finding(nodes, prior, mean):
     return special.rel_entr(chances, prior).sum(), multiplier, 1 / variance
 
 
-@pytest.mark.parametrize("points", [[0, 2], [-5, 0, 5], [0, 0.25, 3], [0, 8, 16, 39, 40]])
+@pytest.mark.parametrize(
+    "points", [[0, 2], [-5, 0, 5], [0, 0.25, 3], [0, 8, 16, 39, 40], np.arange(12) ** 1.5]
+)
 @given(data=st.data(), mean=means)
 def test_conjugate_is_the_least_cross_entropy_at_that_mean(points, data, mean):
     prior = data.draw(st.lists(weights, min_size=len(points), max_size=len(points)))
@@ -44,6 +47,24 @@ def test_closed_form_and_iteration_agree_up_to_the_edge(prior, digits):
     assert support.closed_form
     iterated = phi(replace(support, closed_form=False), mean)
     np.testing.assert_allclose(phi(support, mean), iterated, rtol=1e-9)
+
+
+@pytest.mark.parametrize("platform", ["cpu", "cuda"])
+def test_many_points_have_the_cumulants_and_the_conjugate_of_their_tilted_prior(platform):
+    rng = np.random.default_rng(0)
+    support = Support.from_points(rng.random((2, 101)).cumsum(axis=1), rng.random((2, 101)))
+    tilts = np.array([[-40.0], [0.0], [0.3]])
+    logits = np.log(support.prior) + tilts[..., None] * support.nodes
+    chances = special.softmax(logits, axis=-1)
+    mean = (chances * support.nodes).sum(axis=-1)
+    variance = (chances * (support.nodes - mean[..., None]) ** 2).sum(axis=-1)
+    with assumed(platform):
+        found, inverse = jax.jit(Support.cumulants)(support, tilts), phi(support, mean)
+        slope = jax.jit(jax.grad(lambda x: support.cumulants(x).log_partition.sum()))(tilts)
+    expected = special.logsumexp(logits, axis=-1), mean, variance
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-14)
+    np.testing.assert_allclose(slope[:, 0], mean.sum(axis=1), rtol=1e-10)
+    np.testing.assert_allclose(inverse.multiplier, tilts + 0 * mean, atol=1e-8)
 
 
 @pytest.mark.parametrize("points", [[-1, 0, 1], [-1, -0.2, 0.5, 1]])
