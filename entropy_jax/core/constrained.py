@@ -173,7 +173,7 @@ def solve(
     zero = jnp.int32(0)
     first = _Round(
         Solution(start, margin, margin, zero, zero),
-        jnp.zeros(len(restrictions.kinds), start.dtype),
+        jnp.zeros(len(restrictions), start.dtype),
         jnp.array(_FIRST_STRENGTH, start.dtype),
         jnp.array(jnp.inf, start.dtype),
         zero,

@@ -59,7 +59,7 @@ class Options(TypedDict, total=False):
 class RestrictedOptions(Options, total=False):
     """Adds ``restrictions``, from ``parse_relations`` with the names of the estimate's entries."""
 
-    restrictions: Sequence[Relation]
+    restrictions: Sequence[Relation] | Restrictions
 
 
 class BindingRestrictions(NamedTuple):

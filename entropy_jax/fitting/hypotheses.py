@@ -120,7 +120,7 @@ def linearised(
         if not (isinstance(texts, Sequence) and texts and all(isinstance(t, str) for t in texts)):
             raise SettingError((), "expected text such as 'x1 + x2 = 1', or a list of it.")
         relations = tuple(one for text in texts for one in equalities(text, setup.names))
-        restrictions = jax.tree.map(np.float64, Restrictions.of(relations))
+        restrictions = Restrictions.of(relations)
         values, jacobian = run(_linearise_kernel, None, restrictions, estimate.params)
         for one, value, slopes in zip(relations, values, jacobian, strict=True):
             if not (np.isfinite(value + slopes).all() and slopes.any()):

@@ -11,8 +11,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from entropy_jax.core.relations import Restrictions
 from entropy_jax.estimators.result import Estimate
 from entropy_jax.estimators.scaling import from_settings
+from entropy_jax.specs.expressions import Relation
 from entropy_jax.specs.model import Model, Variable
 from entropy_jax.specs.supports import SupportSpec
 
@@ -76,6 +78,10 @@ def _is_ours(function: Callable[..., Any]) -> bool:
 
 
 def _as_arrays(value: Any) -> Any:
-    """Turn a list of supports' settings into arrays, and leave all else."""
-    supports = isinstance(value, list) and value and isinstance(value[0], SupportSpec)
-    return from_settings(value) if supports else value
+    """Turn supports' settings, relations and groups of relations into arrays; leave all else."""
+    first = value[0] if type(value) in (list, tuple) and value else None
+    if isinstance(first, SupportSpec) and isinstance(value, list):
+        return from_settings(value)
+    if isinstance(first, Relation):
+        return Restrictions.of(value)
+    return tuple(map(_as_arrays, value)) if type(first) is type(value) is tuple else value

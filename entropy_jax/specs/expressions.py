@@ -10,7 +10,7 @@ from entropy_jax.specs.errors import SettingError, suggest
 
 Expression = tuple
 """An operation's name and then its operands. The leaves are ``("parameter", position)`` and
-``("number", position)``; a ``whole_power`` ends in its exponent."""
+``("number", position)``. A ``sum`` and a ``multiply`` take any number of operands."""
 
 FUNCTIONS = ("abs", "exp", "log", "sqrt")
 _SPELLINGS = {"**": "^", "==": "=", "≥": ">=", "≤": "<=", "−": "-", "×": "*", ";": ","}
@@ -28,7 +28,7 @@ class Relation(NamedTuple):
     """``expression = 0`` or ``expression >= 0``, as ``kind`` says.
 
     The expression is left minus right, or right minus left where ``text`` has ``<=``. Its
-    constants are apart in ``numbers``, so relations that differ only in those share their code.
+    constants are apart in ``numbers``, where traced values may take their place.
     """
 
     kind: str
@@ -61,6 +61,7 @@ class _Parser:
     def __init__(self, text: str, names: Sequence[str]) -> None:
         self.text = text
         self.positions = {name: position for position, name in enumerate(names)}
+        self.lengths = {len(name) for name in names if name}
         self.tokens = [*self._scan(), _Token("end", "", len(text))]
         self.at = 0
         self.numbers: list[float] = []
@@ -74,7 +75,8 @@ class _Parser:
         while word := _WORD.search(text, start):
             start = word.start()
             found = [(k, m[0]) for k, p in _PATTERNS.items() if (m := p.match(text, start))]
-            found += [("name", name) for name in self.positions if _stands_at(name, text, start)]
+            names = (text[start : start + length] for length in self.lengths)
+            found += [("name", x) for x in names if x in self.positions and _ends(x, text, start)]
             kind, value = max(found, key=lambda pair: len(pair[1]), default=("name", word[0]))
             following = start + len(value)
             if kind == "function" and difflib.get_close_matches(word[0], self.positions, 1, 0.85):
@@ -133,22 +135,17 @@ class _Parser:
         return terms[0] if len(terms) == 1 else ("sum", *terms)
 
     def _product(self) -> Expression:
-        result = self._factor()
+        factors: dict[str, list[Expression]] = {"*": [self._factor()], "/": []}
         while symbol := self._accept("*", "/"):
-            result = ("product" if symbol == "*" else "ratio", result, self._factor())
-        return result
+            factors[symbol].append(self._factor())
+        top, bottom = (x[0] if len(x) == 1 else ("multiply", *x) for x in factors.values())
+        return ("divide", top, bottom) if factors["/"] else top
 
     def _factor(self) -> Expression:
         if sign := self._accept("+", "-"):
             return self._factor() if sign == "+" else ("negative", self._factor())
         base = self._atom()
-        if not self._accept("^"):
-            return base
-        exponent = self._factor()
-        # A whole power has derivatives at zero and below, where a real one has none.
-        if exponent[0] == "number" and self.numbers[-1] in range(65):
-            return ("whole_power", base, int(self.numbers.pop()))
-        return ("power", base, exponent)
+        return ("power", base, self._factor()) if self._accept("^") else base
 
     def _atom(self) -> Expression:
         kind, value, _ = self.tokens[self.at]
@@ -168,11 +165,7 @@ class _Parser:
         return (value[:-1].strip(), inner) if kind == "function" else inner
 
 
-def _stands_at(name: str, text: str, start: int) -> bool:
-    """Return whether the name is there whole: x1 does not stand at the start of x12 or x1.a."""
+def _ends(name: str, text: str, start: int) -> bool:
+    """Return whether a name found at ``start`` ends there, as x1 does not in x12 or x1.a."""
     end = start + len(name)
-    return (
-        bool(name)
-        and text.startswith(name, start)
-        and not re.match(r"[\w.:\[]", text[end : end + 1])
-    )
+    return not re.match(r"[\w.:\[]", text[end : end + 1])

@@ -18,7 +18,6 @@ from entropy_jax.programs.binding import Program, bind
 from entropy_jax.programs.compiler import run
 from entropy_jax.specs.base import plain
 from entropy_jax.specs.errors import SettingError, suggest, within
-from entropy_jax.specs.expressions import Relation
 
 _BLOCK = 4096  # Expressions are evaluated on blocks of one size, so each compiles once.
 _SMALL_VALUES = 100_000
@@ -167,11 +166,11 @@ def _aligned(values: pd.Series, labels: pd.Index) -> np.ndarray:
 def _expression(text: str, x: np.ndarray) -> np.ndarray:
     if x.dtype.kind != "f":
         raise SettingError((), "the outcomes are not numbers. Give its values in features.")
-    bound = bind(_moment, {"relation": specs.parse_moment(text)})
+    bound = bind(_moment, {"relations": (specs.parse_moment(text),)})
     blocks = np.resize(x, (max(-(-len(x) // _BLOCK), 1), _BLOCK))
     values = [run(Program.apply, *bound, block, small=True) for block in blocks]
     return np.concatenate(values)[: len(x)]
 
 
-def _moment(x: Array, relation: Relation) -> Array:
-    return Restrictions.of([relation])(x[None])[0]
+def _moment(x: Array, relations: Restrictions) -> Array:
+    return relations(x[None])[0]

@@ -47,7 +47,7 @@ def gme(
 
     def ratios(relations: Sequence[Relation]) -> Array:
         imposed = options.copy()
-        imposed["restrictions"] = (*options.get("restrictions", ()), *relations)
+        imposed["restrictions"] = Restrictions.of(options.get("restrictions", ()), relations)
         imposed["infeasible"], imposed["solver"] = "fail", "newton"
         under = untested(data, model, supports, error_support, **imposed)
         ruled_out = under.status == Status.INFEASIBLE
