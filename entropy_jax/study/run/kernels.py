@@ -6,7 +6,8 @@ small vectorised batches, as many as the chunk needs.
 
 import functools
 import warnings
-from typing import Any, NamedTuple
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -51,31 +52,17 @@ class Fitting(NamedTuple):
 
 def simulate(task: Task) -> Sample:
     """Return the task's samples, in arrays of its capacity."""
-    source, lanes = task.source, _lanes(task)
-    design, traced = bind(source.design.load(), source.design.arguments())
-    capacity = -(-task.capacity // lanes) * lanes
-    sample: Sample = compiler.call(
-        simulate_kernel,
-        Simulation(design, source.rows, capacity, lanes, task.dtype),
-        traced,
-        streams.stream_words(source),
-        np.int32(task.start),
-        np.int32(task.stop - task.start),
-    )
+    sample: Sample = compiler.call(simulate_kernel, *_simulation(task))
     return sample
 
 
 def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
     """Fit a unit to the task's samples, and bring the results to the host."""
-    population, count = task.source.population, task.stop - task.start
-    estimator, traced, true_model = _bound(unit)
-    fitting = Fitting(estimator, true_model, unit.covariance_size, _lanes(task))
-    sizes = np.int32(population.n), np.int32(count)
-    if task.dtype == "float32":  # The estimators' warning is for those who did not choose it.
-        warnings.filterwarnings("ignore", "entropy-jax is computing in float32")
+    count = task.stop - task.start
+    if task.dtype == "float32":
         samples = samples._replace(truth=np.asarray(samples.truth))  # type: ignore[arg-type]
-    with jax.enable_x64(task.dtype == "float64"):  # Otherwise the program has no float64 at all.
-        found = compiler.call(fit_kernel, fitting, traced, samples, *sizes)
+    with _precision(task):
+        found = compiler.call(fit_kernel, *_fitting(task, unit, samples))
 
     def fetch(array: Array) -> np.ndarray:
         """Widen float32, so that all results are stored alike."""
@@ -84,6 +71,42 @@ def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
 
     chunk: Chunk = jax.tree.map(fetch, found)
     return chunk._replace(start=task.start, truth=estimated_truth(unit, fetch(samples.truth)))
+
+
+def prepare(task: Task, unit: Unit | None) -> None:
+    """Compile what will fit a unit to the task's samples, or for None what will draw them."""
+    if unit is None:
+        compiler.program(simulate_kernel, *_simulation(task))
+        return
+    population, shaped = task.source.population, cast(Any, jax.ShapeDtypeStruct)
+    data = shaped((_capacity(task), task.source.rows, len(population.model.variables)), task.dtype)
+    samples = Sample(data, shaped((_capacity(task), len(population.truth)), "float64"))
+    with _precision(task):
+        compiler.program(fit_kernel, *_fitting(task, unit, samples))
+
+
+def _simulation(task: Task) -> tuple[Any, ...]:
+    """Return the arguments of :func:`simulate_kernel`."""
+    source = task.source
+    design, traced = bind(source.design.load(), source.design.arguments())
+    static = Simulation(design, source.rows, _capacity(task), _lanes(task), task.dtype)
+    start, count = np.int32(task.start), np.int32(task.stop - task.start)
+    return static, traced, streams.stream_words(source), start, count
+
+
+def _fitting(task: Task, unit: Unit, samples: Sample) -> tuple[Any, ...]:
+    """Return the arguments of :func:`fit_kernel`."""
+    estimator, traced, true_model = _bound(unit)
+    static = Fitting(estimator, true_model, unit.covariance_size, _lanes(task))
+    n, count = np.int32(task.source.population.n), np.int32(task.stop - task.start)
+    return static, traced, samples, n, count
+
+
+def _precision(task: Task) -> AbstractContextManager[Any]:
+    """Return the context of a fit. One in float32 has no float64 at all."""
+    if task.dtype == "float32":  # The estimators' warning is for those who did not choose it.
+        warnings.filterwarnings("ignore", "entropy-jax is computing in float32")
+    return jax.enable_x64(task.dtype == "float64")
 
 
 @functools.lru_cache(maxsize=256)  # Making the supports' arrays takes as long as a quick chunk.
@@ -148,6 +171,10 @@ def cpu_lanes(source: Source) -> int:
     """Return the replications in a batch on a CPU: fewer where they would not fit in its cache."""
     values = source.rows * len(source.population.model.variables)
     return min(1 << max((_BATCH_VALUES // values).bit_length() - 1, 0), CPU_LANES)
+
+
+def _capacity(task: Task) -> int:
+    return task.capacity + -task.capacity % _lanes(task)
 
 
 def _lanes(task: Task) -> int:
