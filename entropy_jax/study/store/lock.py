@@ -31,10 +31,11 @@ def locked(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: {problem}") from None
     try:
         yield
+        lost = isinstance(lock, filelock.SoftFileLease) and not lock.is_lock_held_by_us
     finally:
         lock.release()
-    if getattr(lock, "compromise", None):
-        raise ConnectionError(
+    if lost:
+        raise OSError(
             f"{lock.lock_file} was removed or taken over while this run held it, so another run "
             "may have written here too"
         )
