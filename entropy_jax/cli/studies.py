@@ -20,8 +20,25 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the figures an
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Local processes; by default threads.")
 ]
+
+
+def _keep_off_the_gpu(device: str | None) -> str | None:
+    """Keep JAX from starting CUDA at all, which a plugin would do as it loads.
+
+    That cannot be undone, so ``ej.run`` does not do it to its caller's process.
+    """
+    if device == "cpu":
+        from entropy_jax.study.run import worker
+
+        worker.confine(worker.CPU_ONLY)
+    return device
+
+
 Device = Annotated[
-    str | None, typer.Option(metavar="cpu|gpu", help="By default a GPU if JAX finds one.")
+    str | None,
+    typer.Option(
+        metavar="cpu|gpu", callback=_keep_off_the_gpu, help="By default a GPU if JAX finds one."
+    ),
 ]
 
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+import jax
+
 from entropy_jax.specs.errors import SettingError, one_of, suggest
 
 Needs = Sequence[tuple[str, str, Any]]
@@ -35,7 +37,8 @@ def checked(
                 raise UnknownOptionError(key, problem)
             _check(key, value, hints[key])
         _warn_of_idle(keywords, defaults, needs)
-        return function(*arguments, **keywords)
+        with jax.default_matmul_precision("highest"):  # Or a GPU keeps three digits of float32.
+            return function(*arguments, **keywords)
 
     call.__module__, call.__name__, call.__qualname__ = module, name, name
     return call

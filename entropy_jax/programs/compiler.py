@@ -27,9 +27,13 @@ _tracing = threading.RLock()
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """Set what results depend on, for this thread alone: float64, and padding-proof draws."""
+    """Set what results depend on, for this thread alone: float64, and padding-proof draws.
+
+    Products keep every digit too. Recent GPUs would multiply float32 with only three.
+    """
     with (
         jax.enable_x64(True),
+        jax.default_matmul_precision("highest"),
         jax.threefry_partitionable(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),

@@ -1,9 +1,10 @@
 """The devices of this process, and the one that a thread is using."""
 
 import itertools
+import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import jax
@@ -13,6 +14,8 @@ from entropy_jax.specs.errors import InputError
 # JAX would take 75% of a card at its first call, and leave nothing to a second process.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
+_failures: list[str] = []
+"""Why a GPU did not start. JAX says so once, and from then on only that it knows of none."""
 _turns = itertools.count()
 _CHUNKS_PER_CARD = 256  # A fit's work space is tens of times its sample, and two run at once.
 
@@ -20,14 +23,44 @@ _CHUNKS_PER_CARD = 256  # A fit's work space is tens of times its sample, and tw
 def available(kind: str | None) -> list[Any]:
     """Return every ``cpu`` or ``gpu`` device; for None, those that JAX prefers."""
     try:
-        return list(jax.local_devices(backend=kind))
-    except RuntimeError:
-        if kind != "gpu":
-            raise
+        with _noting_failures(silently=kind == "gpu"):
+            return list(jax.local_devices(backend=kind))
+    except RuntimeError as error:
+        reason = str(error)
+    if reason.startswith("Unable to initialize backend"):
+        _failures.append(reason.rpartition(" (")[0] or reason)  # Without JAX's own advice.
+        reason = _failures[-1]
+    if kind == "cpu":
+        with suppress(RuntimeError):  # JAX starts the CPU first, and keeps it when a card fails.
+            return list(jax.local_devices(backend=kind))
+    if kind == "gpu":
+        reason = _failures[0] if _failures else reason
         raise InputError(
-            "--device gpu: JAX finds no GPU on this machine. If it has an NVIDIA card, install "
-            "entropy-jax[cuda]; otherwise use --device cpu."
-        ) from None
+            f"--device gpu: JAX finds no GPU that it can use. It says: {reason}\n"
+            "An NVIDIA card needs Linux, its driver, free memory and entropy-jax[cuda]. "
+            "Otherwise use --device cpu."
+        )
+    raise InputError(
+        f"JAX cannot start. It says: {reason}\nTo leave the GPU alone, give a study --device cpu, "
+        "or set the environment variable JAX_PLATFORMS=cpu."
+    )
+
+
+@contextmanager
+def _noting_failures(silently: bool) -> Iterator[None]:
+    """Keep the errors of JAX's CUDA plugin, such as a missing driver, which JAX only logs."""
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.exc_info:
+            _failures.append(str(record.exc_info[1]))
+        return not (silently and record.levelno >= logging.WARNING)
+
+    logger = logging.getLogger("jax._src.xla_bridge")
+    logger.addFilter(note)
+    try:
+        yield
+    finally:
+        logger.removeFilter(note)
 
 
 def current() -> Any:

@@ -63,6 +63,24 @@ def test_every_estimators_chunk_lowers_for_cuda_without_host_callbacks(kind, mon
     assert len(modules) == 2
     targets = re.findall(r"custom_call @([\w.$]+)", "".join(modules))
     assert not [name for name in targets if "callback" in name or "lapack" in name]
+    assert not rough_products("".join(modules))
+
+
+def rough_products(module):
+    """Return the matrix products that a GPU may compute in TF32."""
+    products = re.findall(r"stablehlo\.dot_general.*", module)
+    return [line for line in products if "[HIGHEST, HIGHEST]" not in line]
+
+
+def test_array_functions_and_their_gradients_multiply_in_full_precision():
+    def fit(data):
+        return ej.arrays.ols(data, ej.arrays.Model.regression(2)).params[0]
+
+    data = np.ones((10, 3))
+    assert rough_products(jax.jit(lambda x: x.T @ x).lower(data).as_text())
+    module = jax.jit(jax.value_and_grad(fit)).lower(data).as_text()
+    assert "dot_general" in module
+    assert not rough_products(module)
 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="this machine has a GPU")
@@ -89,7 +107,7 @@ def test_chunks_are_halved_when_memory_runs_out(tmp_path, monkeypatch):
 
 
 def test_a_study_that_cannot_fit_is_refused_with_the_estimate(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "machine_bytes", lambda: 2 * 10**9)
+    monkeypatch.setattr(memory, "usable_bytes", lambda: 2 * 10**9)
     with pytest.raises(ej.InputError, match=r"needs about [\d,.]+ GB.*has 2\.0 GB"):
         run(tmp_path / "out", linear_study(), overrides={"design.n": 50_000_000})
     assert not (tmp_path / "out").exists()

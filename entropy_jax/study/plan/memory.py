@@ -1,17 +1,13 @@
 """Estimate the memory that a study needs, and refuse one that cannot fit."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
-
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.limits import usable_bytes
 from entropy_jax.study.plan.units import Unit, default_capacity
 
 _PROCESS_BYTES = 500 * 2**20  # Python, JAX and the compiler.
 _SUMMARY_BYTES = 100  # For each replication of the one unit that is being summarised.
 _BATCH = 8
-_CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
 def peak_bytes(study: Study, threads: int) -> int:
@@ -31,20 +27,9 @@ def _task_bytes(unit: Unit, most: int | None) -> int:
     return 8 * (capacity * kept + min(capacity, _BATCH) * working)
 
 
-def machine_bytes() -> int | None:
-    """Return the machine's memory, or its container's if that is less; None if it is unknown."""
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text("ascii")))
-    return min(limits, default=None)
-
-
 def threads_that_fit(study: Study, wanted: int, processes: int = 1) -> int:
     """Return how many of the wanted threads each process has memory for, or refuse the study."""
-    limit = machine_bytes()
+    limit = usable_bytes()
     if limit is None:
         return wanted
     for threads in range(wanted, 0, -1) or [0]:
@@ -53,6 +38,6 @@ def threads_that_fit(study: Study, wanted: int, processes: int = 1) -> int:
             return threads
     fewer = "use fewer workers, " if processes > 1 else ""
     raise InputError(
-        f"{study.name}: this study needs about {needed / 1e9:,.1f} GB of memory, and the machine "
-        f"has {limit / 1e9:,.1f} GB. Lower design.n or replications, {fewer}or use a larger one."
+        f"{study.name}: this study needs about {needed / 1e9:,.1f} GB of memory, and this machine "
+        f"or job has {limit / 1e9:,.1f} GB. Lower design.n or replications, {fewer}or get more."
     )

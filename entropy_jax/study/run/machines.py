@@ -3,6 +3,7 @@
 Only the process that holds the folder's lock writes to it. Workers return their chunks.
 """
 
+import importlib.util
 import multiprocessing
 import os
 import sys
@@ -16,6 +17,7 @@ from typing import Any
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.plan import memory
 from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.limits import usable_cores
 from entropy_jax.study.plan.units import Task, Unit
 from entropy_jax.study.run import worker
 from entropy_jax.study.store import chunks
@@ -26,6 +28,7 @@ Receiver = Callable[[Unit, chunks.Chunk], None]
 """Called, in the caller's thread, with each chunk once it is computed and stored."""
 
 CONNECT_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # The limit of ProcessPoolExecutor.
 
 
 class Threads:
@@ -109,12 +112,6 @@ class Workers(Threads):
         return kinds
 
 
-def usable_cores() -> int:
-    """Return the number of cores that this process may run on."""
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    return len(usable) or os.cpu_count() or 1
-
-
 def _as_finished(sent: Iterable[futures.Future], slots: Callable[[], int]) -> Iterator[Any]:
     """Yield the results, and draw on ``sent`` only as fast as keeps every slot busy."""
     running: set[futures.Future] = set()
@@ -144,6 +141,11 @@ def connect(
         raise InputError(f"--device {device}: choose cpu or gpu.")
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"--workers {workers}: give a whole number of processes, from 1.")
+    if sys.platform == "win32" and (workers or 0) > _MOST_ON_WINDOWS:
+        raise InputError(
+            f"--workers {workers}: Windows allows at most {_MOST_ON_WINDOWS}. Give fewer, or leave "
+            "this out to use every core in threads."
+        )
     if workers is not None and scheduler is not None:
         raise InputError("--workers starts local processes, and --scheduler uses others. Give one.")
     paths = [Path(plugin).resolve() for plugin in plugins]
@@ -151,22 +153,37 @@ def connect(
         with _cluster(scheduler) as (pool, slots):
             yield Workers(device, pool, slots, paths, local=False)
         return
+    if workers is not None:
+        with _processes(workers, _environments(device)) as pool:
+            yield Workers(device, pool, lambda: workers, paths, local=True)
+        return
     if device == "gpu":
         from entropy_jax.programs import devices
 
         devices.available(device)
-    if workers is None:
-        yield Threads(device)
-    else:
-        with _processes(workers) as pool:
-            yield Workers(device, pool, lambda: workers, paths, local=True)
+    yield Threads(device)
+
+
+def _environments(device: str | None) -> list[dict[str, str]]:
+    """Return the variables that local workers take in turn: one card each, or none at all.
+
+    JAX takes memory on every card that it sees, so a process that soon ends counts them.
+    """
+    if device == "cpu":
+        return [worker.CPU_ONLY]
+    if device is None and importlib.util.find_spec("jax_plugins") is None:
+        return [{}]
+    with _processes(1, [{}]) as pool:
+        cards = pool.submit(worker.cards, device).result()
+    return [{worker.VISIBLE_CARDS: card} for card in cards] or [worker.CPU_ONLY]
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[futures.Executor]:
+def _processes(count: int, environments: list[dict[str, str]]) -> Iterator[futures.Executor]:
     context = multiprocessing.get_context("spawn")  # A fork after JAX has loaded can deadlock.
     lifeline, held = context.Pipe(duplex=False)
-    pool = futures.ProcessPoolExecutor(count, context, worker.follow_parent, (lifeline,))
+    arguments = (lifeline, context.Value("i", 0), environments)
+    pool = futures.ProcessPoolExecutor(count, context, worker.start, arguments)
     try:
         yield pool
         pool.shutdown()

@@ -6,9 +6,9 @@ import numpy as np
 
 from entropy_jax.study.plan.axes import dimensions
 from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.limits import usable_cores
 from entropy_jax.study.plan.memory import peak_bytes
 from entropy_jax.study.plan.units import Source, Unit, default_capacity
-from entropy_jax.study.run.machines import usable_cores
 
 
 def dry_run(study: Study) -> str:

@@ -8,6 +8,7 @@ import functools
 import json
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Sequence
@@ -23,6 +24,8 @@ from entropy_jax.study.plan.units import Task, Unit
 from entropy_jax.study.store import manifest
 from entropy_jax.study.store.chunks import Chunk
 
+CPU_ONLY = {"JAX_PLATFORMS": "cpu"}
+VISIBLE_CARDS = "CUDA_VISIBLE_DEVICES"
 _building = threading.Lock()
 
 
@@ -58,7 +61,31 @@ def work(sent: SentStudy, order: dict[str, Any]) -> tuple[str, list[tuple[str, C
     return str(devices.available(sent.device)[0].device_kind), done
 
 
-def follow_parent(lifeline: Any) -> None:
+def cards(device: str | None) -> list[str]:
+    """Return the GPUs that a study would use, named as in the variable that a scheduler sets."""
+    from entropy_jax.programs import devices
+
+    count = sum(one.platform != "cpu" for one in devices.available(device))
+    allotted = os.environ.get(VISIBLE_CARDS)
+    return allotted.split(",")[:count] if allotted else [str(card) for card in range(count)]
+
+
+def confine(environment: dict[str, str]) -> None:
+    """Set variables that choose devices. They count until JAX first uses one, and for good."""
+    os.environ.update(environment)
+    if "JAX_PLATFORMS" in environment and "jax" in sys.modules:  # It has read this one already.
+        sys.modules["jax"].config.update("jax_platforms", environment["JAX_PLATFORMS"])
+
+
+def start(lifeline: Any, started: Any, environments: list[dict[str, str]]) -> None:
+    """Give a local worker the next of the environments, and tie it to its parent."""
+    with started.get_lock():
+        confine(environments[started.value % len(environments)])
+        started.value += 1
+    _follow_parent(lifeline)
+
+
+def _follow_parent(lifeline: Any) -> None:
     """End this process once its parent closes the pipe, as it does even when it is killed."""
 
     def watch() -> None:
