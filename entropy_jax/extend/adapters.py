@@ -123,6 +123,7 @@ class OwnEstimator(_Own, EstimatorSpec):
     """An estimator from ``fit(data, model, row_weights, *, settings)``."""
 
     function = "entropy_jax.extend.adapters:fit"
+    masks_rows = False  # One that is written only for fits to data may not look at the weights.
 
     def arguments(self, model: Model, population: Population) -> dict[str, Any]:
         """Return the keywords of :func:`fit`."""

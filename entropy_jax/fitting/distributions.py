@@ -13,6 +13,7 @@ from scipy import special
 from entropy_jax.core.support import Support
 from entropy_jax.estimators.result import Entropy
 from entropy_jax.fitting.estimates import Estimates
+from entropy_jax.fitting.padding import capacity, padded
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.fitting.solving import entropy_of, has_row_errors
 from entropy_jax.programs.compiler import run
@@ -154,7 +155,9 @@ class EntropyMeasures(Estimates):
 
     def _error_probabilities(self) -> np.ndarray:
         entropy = self._entropy
-        return _tilted(entropy.error_support[:, None], entropy.error_multipliers)
+        count = len(self._setup.weights)
+        multipliers = padded(entropy.error_multipliers.T, capacity(count)).T
+        return _tilted(entropy.error_support[:, None], multipliers)[:, :count]
 
 
 def noisy_names(setup: Setup) -> list[str]:

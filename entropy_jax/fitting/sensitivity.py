@@ -16,7 +16,7 @@ from entropy_jax.estimators.result import Entropy
 from entropy_jax.fitting.distributions import bounds, noisy_names
 from entropy_jax.fitting.outcome import FitError
 from entropy_jax.fitting.setup import Setup
-from entropy_jax.fitting.solving import bound
+from entropy_jax.fitting.solving import bound, sample
 from entropy_jax.programs.binding import Program
 from entropy_jax.programs.compiler import run
 from entropy_jax.report.fit_summary import Summarised, Summary
@@ -95,7 +95,7 @@ def sensitivity(setup: Setup, entropy: Entropy, std_errors: pd.Series) -> Sensit
     rows = [*_settings(supports, names), *_settings(errors, error_names)]
     # The weight has only a one-sided derivative at 0 and at 1.
     rows.append((("objective", "weight"), spec.weight, STEP) if 0 < spec.weight < 1 else None)
-    derivatives = run(_kernel, program, traced, setup.values, setup.weights, supports, errors)
+    derivatives = run(_kernel, program, traced, *sample(setup), supports, errors)
     derivatives = derivatives[[row is not None for row in rows]]
     if not np.isfinite(derivatives).all():
         problem = (

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from entropy_jax.estimators.result import Entropy, Estimate
+from entropy_jax.fitting.padding import first_rows, fit_capacity, padded
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.programs.binding import Program, bind, fit_once
 from entropy_jax.programs.compiler import run
@@ -22,11 +23,16 @@ def bound(setup: Setup, **added: Any) -> Bound:
 
 def solve(setup: Setup, values: np.ndarray | None = None, /, **added: Any) -> Estimate:
     """Fit the setup's data, or other ``values``, and return the estimate as NumPy arrays."""
-    values = setup.values if values is None else values
-    small = setup.values.size <= _SMALL_VALUES
-    estimator = bound(setup, **added)
-    estimate: Estimate = run(fit_once, *estimator, values, setup.weights, small=small)
-    return estimate
+    data, weights = sample(setup, values)
+    small = data.size <= _SMALL_VALUES
+    estimate: Estimate = run(fit_once, *bound(setup, **added), data, weights, small=small)
+    return estimate if len(data) == len(setup.weights) else first_rows(estimate, len(setup.weights))
+
+
+def sample(setup: Setup, values: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the setup's data, or other ``values``, and the row weights, both padded."""
+    rows = fit_capacity(setup)
+    return padded(setup.values if values is None else values, rows), padded(setup.weights, rows)
 
 
 def has_row_errors(setup: Setup, entropy: Entropy) -> bool:

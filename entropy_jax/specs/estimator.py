@@ -57,6 +57,7 @@ class EstimatorSpec(Component):
     on_one_equation: ClassVar[str | None] = None  # The kind that it then reduces to.
     data_constraint: ClassVar[bool] = False  # Entropy is minimised subject to y = Xβ + e alone.
     one_solve: ClassVar[bool] = False  # A formula or a few Newton steps: cheap to pad with rows.
+    masks_rows: ClassVar[bool] = True  # It is known to ignore a row of zero weight.
     counterpart: ClassVar[Counterpart | None] = None  # What it shrinks: a fit is compared with it.
 
     equations: Annotated[dict[Name, FittedEquation], Field(min_length=1)] | None = None

@@ -3,7 +3,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
@@ -14,23 +13,6 @@ from tests.systems import linear_study
 
 LEVEL = "xla_backend_optimization_level"
 KERNELS = ("simulate_kernel", "fit_kernel")
-
-
-@pytest.fixture
-def compilations(monkeypatch):
-    """Forget what is compiled, and list every program that XLA compiles from now on."""
-    with compiler.numerics():
-        compiler.options()
-    monkeypatch.setattr(compiler, "_programs", {})
-    seen = []
-
-    def record(event, seconds, **details):
-        if event.endswith("backend_compile_duration"):
-            seen.append(details)
-
-    jax.monitoring.register_event_duration_secs_listener(record)
-    yield seen
-    jax.monitoring.unregister_event_duration_listener(record)
 
 
 @pytest.fixture

@@ -38,6 +38,10 @@ class Coordinates(NamedTuple):
     cov: Array
     influence: Array
 
+    def first_rows(self, count: int) -> "Coordinates":
+        """Drop the other rows."""
+        return self._replace(influence=self.influence[:count])
+
 
 class System(NamedTuple):
     """``responses = design @ params + errors``, for log cost if it is there and for every share."""

@@ -15,6 +15,7 @@ from entropy_jax.families.demand import fourier_form
 from entropy_jax.families.demand.elasticities import elasticities
 from entropy_jax.families.demand.fourier_form import Scaling
 from entropy_jax.families.demand.model import FourierModel
+from entropy_jax.fitting.padding import capacity, padded
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.fitting.solving import Bound
 from entropy_jax.programs.binding import bind
@@ -39,7 +40,7 @@ def sample(model: FourierModel, setup: Setup) -> np.ndarray:
 
 def measures(form: CostFunction, points: np.ndarray, cov: np.ndarray) -> dict[str, np.ndarray]:
     """Return the ``estimate`` and ``std_error`` of ``model.derived``, with a row for each point."""
-    values, jacobians = run(_measures_kernel, *form[:3], points, small=True)
+    values, jacobians = _at_points(_measures_kernel, form, points)
     slopes = jacobians @ form.transform.T
     variances = np.sum(slopes @ cov * slopes, axis=-1)
     return {"estimate": values, "std_error": np.sqrt(np.maximum(variances, 0))}
@@ -47,14 +48,14 @@ def measures(form: CostFunction, points: np.ndarray, cov: np.ndarray) -> dict[st
 
 def fitted(form: CostFunction, points: np.ndarray) -> np.ndarray:
     """Return log cost, if the model has it, and every share."""
-    levels, slopes, _ = run(_local_kernel, *form[:3], points, small=True)
+    levels, slopes, _ = _at_points(_local_kernel, form, points)
     shares = slopes[:, : len(form.model.inputs)]
     return np.column_stack([levels, shares]) if form.model.cost else shares
 
 
 def regularity(form: CostFunction, points: np.ndarray) -> dict[str, np.ndarray]:
     """Return the conditions R1 and R2 of Gallant and Souza (1989) at each point."""
-    _, slopes, substitution = run(_local_kernel, *form[:3], points, small=True)
+    _, slopes, substitution = _at_points(_local_kernel, form, points)
     count = len(form.model.inputs)
     table = {"smallest_share": slopes[:, :count].min(axis=1)}
     if form.model.cost and form.model.output:
@@ -103,6 +104,15 @@ def _with_derived(
     estimate = fit(data, model, **arguments)
     values = jax.numpy.concatenate([estimate.params, estimate.details.derived.values])
     return Estimate(values, *estimate[1:-1])
+
+
+def _at_points(kernel: Callable[..., Any], form: CostFunction, points: np.ndarray) -> Any:
+    """Run a kernel whose results have a row for each point, in a program that others share."""
+    count = len(points)
+    rows = capacity(count, len(form.params)) if count > 1 else count
+    arrays = form.scaling, form.params, padded(points, rows)
+    found = run(kernel, form.model.anonymous(), *arrays, small=True)
+    return [part[:count] for part in found]
 
 
 def _measures_kernel(model: FourierModel, scaling: Scaling, params: Array, points: Array) -> Any:

@@ -37,6 +37,11 @@ class Choices(NamedTuple):
     at_means: Margins
     divergence: Array  # (J, k)
 
+    def first_rows(self, count: int) -> "Choices":
+        """Drop the other rows."""
+        kept = np.s_[..., :count, :]
+        return self._replace(probabilities=self.probabilities[kept], errors=self.errors[kept])
+
 
 def gme_multinomial(
     outcomes: ArrayLike,

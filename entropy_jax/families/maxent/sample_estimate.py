@@ -30,6 +30,10 @@ class SampleMoments(NamedTuple):
     influence: Array  # (n, moments): each row's effect on the targets
     shifts: Array  # (outcomes, moments): the probabilities' derivatives in the targets
 
+    def first_rows(self, count: int) -> "SampleMoments":
+        """Drop the other rows."""
+        return self._replace(influence=self.influence[:count])
+
 
 def sample_maxent(
     data: Array,

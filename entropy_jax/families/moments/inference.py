@@ -41,6 +41,10 @@ class Implied(NamedTuple):
     diverged: Array
     outside: Array | bool = False
 
+    def first_rows(self, count: int) -> "Implied":
+        """Drop the other rows."""
+        return self._replace(probabilities=self.probabilities[:count])
+
 
 def from_saddle(centred: CentredModel, found: Saddle, divergence: Divergence) -> Estimate:
     """Conclude a GEL fit. Its tests are J, LR and LM, and its objective is half of LR."""

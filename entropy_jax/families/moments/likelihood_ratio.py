@@ -13,7 +13,7 @@ from entropy_jax.fitting import hypotheses
 from entropy_jax.fitting.hypotheses import HypothesisTest
 from entropy_jax.fitting.outcome import FitError
 from entropy_jax.fitting.setup import Setup
-from entropy_jax.fitting.solving import bound
+from entropy_jax.fitting.solving import bound, sample
 from entropy_jax.programs.binding import fit_once
 from entropy_jax.programs.compiler import run
 
@@ -74,7 +74,7 @@ class Profile:
         # Padded to a square, so that every hypothesis shares one program.
         held = Held(start, np.pad(normals, ((0, len(params) - len(normals)), (0, 0))))
         setup = self.setup
-        fit: Estimate = run(fit_once, *bound(setup, held=held), setup.values, setup.weights)
+        fit: Estimate = run(fit_once, *bound(setup, held=held), *sample(setup))
         status = Status(int(fit.status))
         if status == Status.INFEASIBLE:
             return math.inf, fit

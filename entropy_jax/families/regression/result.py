@@ -9,8 +9,6 @@ from jax import Array
 
 from entropy_jax.core.status import Flag, Status
 from entropy_jax.core.support import Support
-from entropy_jax.estimators.result import Estimate
-from entropy_jax.families.regression.estimate import natural_weights
 from entropy_jax.fitting.intervals import number_table
 from entropy_jax.fitting.result import Fit
 from entropy_jax.fitting.setup import Setup
@@ -32,8 +30,12 @@ class RegressionFit(Fit):
     @property
     def natural_weights(self) -> pd.Series | pd.DataFrame:
         """Each row's exp(λ)/Σexp(λ), by equation (Golan 2006, equation 6.22)."""
-        weights = run(_weights_kernel, None, self._solution, self._setup.weights)
-        return self._by_equation(weights.T, self._setup.dataset.index)
+        with np.errstate(divide="ignore"):
+            exponents = np.log(self._setup.weights)[:, None]
+        entropy = self._entropy
+        exponents = exponents + entropy.error_multipliers.T / entropy.error_support.half_width
+        weights = np.exp(exponents - exponents.max(axis=0))
+        return self._by_equation(weights / weights.sum(axis=0), self._setup.dataset.index)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -84,7 +86,3 @@ class RegressionFit(Fit):
 
 def _variance_kernel(_: None, supports: Support) -> Array:
     return supports.prior_moments()[1]
-
-
-def _weights_kernel(_: None, estimate: Estimate, weights: Array) -> Array:
-    return natural_weights(estimate, weights)
