@@ -68,20 +68,24 @@ def run(
     ] = "float64",
     plugins: Plugins = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print what the study would cost, and stop.")
+        bool, typer.Option("--dry-run", help="Print the cost and what is reused, and stop.")
     ] = False,
 ) -> None:
-    """Run a study. Running it again goes on from the stored results."""
+    """Run a study. Running it again, even revised, reuses the stored results."""
     from entropy_jax.report import pipeline
 
     overrides = dict(_assignment(text) for text in settings or ())
     if dry_run:
-        from entropy_jax.study.run import preview
+        from entropy_jax.study.plan.shards import Shard
+        from entropy_jax.study.run import preview, runner
 
         pipeline.load_plugins(plugins or ())
         checked = pipeline.check(study, replications, seed, overrides)
+        part = Shard.parse(shard)
+        folder = pipeline.folder_for(checked, out, part)
+        account = runner.forecast(checked, folder, overwrite=overwrite, shard=part, dtype=dtype)
         print_warnings(checked.warnings)
-        print(preview.dry_run(checked))
+        print(preview.dry_run(checked), account, sep="\n")
         return
     with warnings.catch_warnings(action="default", category=UserWarning):
         warnings.showwarning = lambda message, *_, **__: print_warnings([message])
@@ -176,6 +180,21 @@ def report(
     print(f"Report: {pipeline.write_report(folder)}")
 
 
+def prune(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What run or replicate wrote.")],
+    plugins: Plugins = None,
+) -> None:
+    """Remove the stored work that the folder's study no longer names."""
+    from entropy_jax.study.plan.plugins import load_plugins
+    from entropy_jax.study.run import prune as engine
+
+    load_plugins(plugins or ())
+    for place, freed in engine.prune(folder):
+        size = f"{freed / 1e6:,.1f} MB" if freed >= 1e5 else f"{freed:,} bytes"
+        done = f"Removed {size} that the study no longer names." if freed else None
+        print(f"{place}: {done or 'There is nothing to remove.'}")
+
+
 def _assignment(text: str) -> tuple[str, Any]:
     from entropy_jax.data.document import parse_yaml
 
@@ -185,4 +204,4 @@ def _assignment(text: str) -> tuple[str, Any]:
     return path.strip(), parse_yaml(value, f"--set {path}")[0]
 
 
-COMMANDS = (run, replicate, report, merge, replay)
+COMMANDS = (run, replicate, report, merge, replay, prune)

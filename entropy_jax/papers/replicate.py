@@ -11,7 +11,7 @@ from entropy_jax.papers.settings import StudyEntry
 from entropy_jax.study.plan import bundled
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.run.machines import Progress, Threads
-from entropy_jax.study.run.runner import run_study
+from entropy_jax.study.run.runner import Teller, run_study
 from entropy_jax.study.store.csv_files import CsvTable, stream, to_csv
 from entropy_jax.study.store.folder import REPORT, Folder, study_name
 
@@ -102,6 +102,7 @@ def replicate(
     *,
     overwrite: bool,
     progress: Progress,
+    tell: Teller = lambda _: None,
     machine: Threads | None = None,
 ) -> list[Judged]:
     """Run each job into its own folder under ``out``, and return one comparison for them all.
@@ -124,7 +125,14 @@ def replicate(
         for job in work:
             place = out / study_name(job.study.name)
             try:
-                run_study(job.study, place, overwrite=overwrite, progress=progress, machine=machine)
+                run_study(
+                    job.study,
+                    place,
+                    overwrite=overwrite,
+                    progress=progress,
+                    tell=tell,
+                    machine=machine,
+                )
             except (KeyboardInterrupt, OSError):
                 if (out / "comparison.csv").exists():
                     stale = "comparison.csv, and any report, still show the last finished run"

@@ -1,6 +1,7 @@
 """Take a study or a paper from its file to its report."""
 
 import os
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.plugins import load_plugins
 from entropy_jax.study.plan.shards import WHOLE, Shard
 from entropy_jax.study.run import machines
+from entropy_jax.study.run.account import Account, aligned
 from entropy_jax.study.run.merge import merge as merge_shards
 from entropy_jax.study.run.runner import run_study
 from entropy_jax.study.store.folder import study_name
@@ -44,8 +46,8 @@ def run(
 
     ``study`` is a YAML file, a bundled name, a mapping or a :class:`Study`. ``overrides`` replaces
     settings by dotted path. Results go to ``out``, by default ``results/<name>``; what is already
-    there is not computed again, and ``overwrite`` starts afresh. With ``report`` the folder also
-    gets ``report.html``, ``figures/`` and ``tables/``.
+    there is not computed again, even if the study has been revised, and ``overwrite`` starts
+    afresh. With ``report`` the folder also gets ``report.html``, ``figures/`` and ``tables/``.
 
     The work runs on this process's threads, in ``workers`` local processes, or on the Dask cluster
     of the ``scheduler`` at an address. ``shard="2/8"`` computes one part of it, for ``entropy-jax
@@ -57,9 +59,7 @@ def run(
     checked, part = check(study, replications, seed, overrides), Shard.parse(shard)
     for text in checked.warnings:
         warnings.warn(text, stacklevel=2)
-    folder = Path("results", study_name(checked.name)) if out is None else Path(out)
-    if out is None and part != WHOLE:
-        folder /= f"shard-{part.number}-of-{part.total}"
+    folder = folder_for(checked, out, part)
     fits = sum(map(len, part.shares(checked).values()))
     with (
         machines.connect(
@@ -72,6 +72,7 @@ def run(
             folder,
             overwrite=overwrite,
             progress=advance,
+            tell=_tell if progress else lambda _: None,
             machine=machine,
             shard=part,
             dtype=dtype,
@@ -81,6 +82,18 @@ def run(
         if report:
             write_report(folder)
     return results
+
+
+def folder_for(study: Study, out: PathLike | None, shard: Shard) -> Path:
+    """Return the folder that :func:`run` would write to."""
+    if out is not None:
+        return Path(out)
+    folder = Path("results", study_name(study.name))
+    return folder if shard == WHOLE else folder / f"shard-{shard.number}-of-{shard.total}"
+
+
+def _tell(account: Account) -> None:
+    print(aligned(account.lines()), file=sys.stderr)
 
 
 def check(
@@ -130,7 +143,9 @@ def replicate(
         machines.connect(workers=workers, device=device) as machine,
         progress_bar(name, sum(job.study.fits for job in work), True) as advance,
     ):
-        papers.replicate(chosen, work, out, overwrite=overwrite, progress=advance, machine=machine)
+        papers.replicate(
+            chosen, work, out, overwrite=overwrite, progress=advance, tell=_tell, machine=machine
+        )
     return read_compared(out)
 
 

@@ -1,6 +1,6 @@
 """Expand a sweep into cells, validating each distinct design and estimator once."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,12 +34,22 @@ def expand(
 
     ``complete`` reads the files that a design names.
     """
-    builder = _Builder(settings, list(spec.estimators), complete)
+    builder = _Builder(settings, list(spec.estimators), complete, False)
     cells = [builder.cell(choices) for choices in combinations(settings, spec)]
     share_rows(builder.units.values())
     kept = [one for (_, key), one in builder.cautions.items() if key not in builder.effective]
     most = max(cell.replications for cell in cells)
+    if builder.common_draws and not _share_a_seed(builder.sources.values()):
+        problem = (
+            "this has no effect on comparisons, since no two designs have one seed, and cells of "
+            "one design share their samples anyway. Sweep a setting of the design, or remove this."
+        )
+        kept.append(NoEffect("common_draws", problem))
     return cells, [*kept, *unused_choices(spec, builder.units.values(), most)]
+
+
+def _share_a_seed(sources: Collection[Source]) -> bool:
+    return len({one.identity for one in sources}) > len({one.seed for one in sources})
 
 
 class _Builder:
@@ -48,13 +58,16 @@ class _Builder:
         settings: Mapping[str, Any],
         labels: list[str],
         complete: Callable[[DesignSpec], DesignSpec],
+        common_draws: bool,
     ) -> None:
         self.settings, self.labels, self.complete = settings, labels, complete
+        self.common_draws = common_draws
         self.sources: dict[str, Source] = {}
         self.facts: dict[Source, str] = {}
         self.units: dict[tuple[str, str], Unit] = {}
         self.repetitions: dict[str, Repetition] = {}
         self.estimators: dict[tuple[str, str], EstimatorSpec] = {}
+        self.digests: dict[tuple[str, str], str] = {}
         self.models: dict[Hashable, tuple[Model, dict[str, Any]]] = {}
         self.cautions: dict[tuple[str, Hashable], SettingError] = {}
         self.effective: set[Hashable] = set()  # The settings that count in some cell.
@@ -114,7 +127,9 @@ class _Builder:
         if name not in self.sources:
             with _blame(chosen), within("design"):
                 design = self.complete(DESIGNS.parse(self.applied(chosen)["design"]))
-                self.sources[name] = Source(design, design.population(), seed)
+                self.sources[name] = Source(
+                    design, design.population(), seed, common_draws=self.common_draws
+                )
                 self.note(design, design.cautions(), chosen, "design")
             # Designs that differ only in their true values look the same to an estimator.
             model, *rest = self.sources[name].population
@@ -131,6 +146,7 @@ class _Builder:
                     if key not in self.estimators:
                         given = self.applied(own)["estimators"][label]
                         self.estimators[key] = ESTIMATORS.parse(given)
+                        self.digests[key] = digest(self.estimators[key].canonical())
                     model = self.estimators[key].model(population.model)
                     if not self.estimators[key].parameters(model):
                         problem = f"the design '{source.design.kind}' gives it nothing to estimate."
@@ -139,7 +155,7 @@ class _Builder:
                     cautions = self.estimators[key].cautions(model, population)
                     self.note(self.estimators[key], cautions, shared + own, "estimators", label)
             unit = Unit(label, name, source, self.estimators[key], self.models[seen][0])
-            unit.arguments = self.models[seen][1]
+            unit.arguments, unit.estimator_digest = self.models[seen][1], self.digests[key]
             self.units[name, label] = unit
         return self.units[name, label]
 

@@ -27,26 +27,40 @@ def digest(value: Any) -> str:
 
 @dataclass(eq=False)
 class Source:
-    """A design and a seed: one sequence of samples. Their ``rows`` after the first n are masked."""
+    """A design and a seed: one sequence of samples. Their ``rows`` after the first n are masked.
+
+    All sources with one seed and ``common_draws`` make their samples from the same random numbers.
+    """
 
     design: DesignSpec
     population: Population
     seed: int
     rows: int = 0
+    common_draws: bool = False
+
+    @cached_property
+    def _design_digest(self) -> str:
+        return digest(self.design.canonical())
 
     @cached_property
     def words(self) -> tuple[int, int]:
-        """The two 32-bit words of the design's hash that go into every replication's key."""
-        text = digest(self.design.canonical())
-        return int(text[:8], 16), int(text[8:16], 16)
+        """The two 32-bit words that go into every replication's key: the design's hash, or 0."""
+        text = self._design_digest
+        return (0, 0) if self.common_draws else (int(text[:8], 16), int(text[8:16], 16))
+
+    @cached_property
+    def identity(self) -> str:
+        """A hash of all that the samples depend on. The design's own hash ignores order."""
+        order = self.population.model.variables, self.population.truth
+        return digest([self._design_digest, order, self.seed, self.common_draws])[:16]
 
 
 @dataclass(eq=False)
 class Unit:
     """One estimator on one source: what is fitted once and stored once.
 
-    ``cell_id`` lists the swept settings that affect it, so it names the same results whatever else
-    the sweep holds.
+    ``label`` and ``cell_id``, which lists the swept settings that affect it, are what one study
+    calls it. Its ``identity`` is the same in every study that has these results.
     """
 
     label: str
@@ -60,6 +74,16 @@ class Unit:
     def key(self) -> str:
         """The stem of this unit's file names."""
         return digest([self.cell_id, self.label])[:16]
+
+    @cached_property
+    def identity(self) -> str:
+        """A hash of all that the stored numbers depend on."""
+        return digest(self.settings())[:16]
+
+    @cached_property
+    def estimator_digest(self) -> str:
+        """A hash of the estimator's settings."""
+        return digest(self.estimator.canonical())
 
     @cached_property
     def arguments(self) -> Mapping[str, Any]:
@@ -82,11 +106,10 @@ class Unit:
         return size if size <= MOST_STORED_COVARIANCE else 0
 
     def settings(self) -> dict[str, Any]:
-        """Return everything that the stored numbers depend on."""
+        """Return everything that the stored numbers depend on, and no name that a study gives."""
         return {
-            "seed": self.source.seed,
-            "design": self.source.design.canonical(),
-            "estimators": {self.label: self.estimator.canonical()},
+            "samples": self.source.identity,
+            "estimator": self.estimator_digest,
             "the order of the parameters": [parameter.name for parameter in self.parameters],
         }
 

@@ -1,7 +1,7 @@
 """Judge whether this code may add to results that other code made, by refitting a few of them.
 
-Every stored unit is refitted, also one that gets nothing added, since a table sets it beside those
-that do. So the code that a manifest names is known to agree with all that the folder holds.
+Every reused unit is refitted, also one that gets nothing added, since a table sets it beside those
+that do. So the code that a manifest names is known to agree with all that its study uses.
 """
 
 import sys
@@ -18,8 +18,7 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.run.machines import Threads
 from entropy_jax.study.store import chunks, manifest
-from entropy_jax.study.store.chunks import Chunk, Spans
-from entropy_jax.study.summary.draws import NOT_RUN, StoredUnit
+from entropy_jax.study.store.chunks import Chunk
 
 REFITS = 8
 TOLERANCE = {"float64": 1e-6, "float32": 1e-3}
@@ -32,6 +31,13 @@ Fits = dict[tuple[Unit, int], Chunk]
 """Chunks of one replication each, by their unit and number."""
 
 
+class Held(NamedTuple):
+    """Where a folder has a unit's results: the key of the files, and their sorted ranges."""
+
+    key: str
+    spans: Sequence[range]
+
+
 class Gap(NamedTuple):
     """The largest relative difference between two fits in one kind of number, and its words."""
 
@@ -39,17 +45,21 @@ class Gap(NamedTuple):
     text: str
 
 
+class DisagreementError(InputError):
+    """This code does not give the numbers that other code stored."""
+
+
 def confirm(
     study: Study,
     folder: Path,
-    spans: Spans,
+    held: Mapping[Unit, Held],
     old: dict[str, Any],
     new: dict[str, Any],
     machine: Threads,
 ) -> None:
     """Refuse a folder, whose manifest is ``old``, unless the code of ``new`` gives its numbers."""
     change, dtype = manifest.code_changes(old, new), old["precision"]
-    stored = _chosen(study, folder, spans) if change else {}
+    stored = _chosen(folder, held) if change else {}
     if not stored:
         return
     fresh, tolerance = _refit(study, stored, machine, dtype), TOLERANCE[dtype]
@@ -67,7 +77,7 @@ def confirm(
         noise = _gaps(unit, fresh[unit, number], nudged[unit, number], unchecked)
         for name, gap in gaps[unit, number].items():
             if gap.size > tolerance + (0 if unit in unproven else _excused(name, noise)):
-                raise InputError(
+                raise DisagreementError(
                     f"{folder} holds results that other code made ({change}), and this code gives "
                     f"other numbers. In cell {unit.cell_id}, estimator {unit.label}, replication "
                     f"{number}, {gap.text}. They can be read, but not added to. {manifest.AFRESH}"
@@ -88,17 +98,19 @@ def _settled(status: np.ndarray, flags: np.ndarray) -> np.ndarray:
     return np.asarray((status == Status.CONVERGED) & (flags & Flag.UNSETTLED == 0))
 
 
-def _chosen(study: Study, folder: Path, spans: Spans) -> Fits:
+def _chosen(folder: Path, held: Mapping[Unit, Held]) -> Fits:
     """Return each unit's first fits, those with numbers first, and one of every other outcome."""
     chosen: Fits = {}
-    for unit in study.units:
-        read = StoredUnit(folder, unit, spans.get(unit.key, ()))
-        numbers = np.flatnonzero(read.status != NOT_RUN)
-        status, flags = read.status[numbers], read.flags[numbers]
+    for unit, (key, spans) in held.items():
+        read = [chunks.read_details(folder, key, span, ("status", "flags")) for span in spans]
+        numbers = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        numbers, rows = np.unique(numbers, return_index=True)
+        numbers, rows = (x[numbers < unit.replications] for x in (numbers, rows))
+        status, flags = (np.concatenate([x[name] for x in read])[rows] for name in read[0])
         best = np.lexsort((status != Status.CONVERGED, ~_settled(status, flags)))[:REFITS]
         each = np.unique(flags.astype(int) * len(Status) + status, return_index=True)[1]
         for wanted in _runs(numbers[np.union1d(best, each)].tolist()):
-            for chunk in chunks.read_range(folder, unit.key, read.spans, wanted):
+            for chunk in chunks.read_range(folder, key, spans, wanted):
                 chosen |= _single(unit, chunk)
     return chosen
 

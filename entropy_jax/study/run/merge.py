@@ -11,10 +11,14 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.shards import Shard
 from entropy_jax.study.run import agreement, runner
 from entropy_jax.study.run.machines import Threads
-from entropy_jax.study.store import chunks, manifest
+from entropy_jax.study.run.revision import missing
+from entropy_jax.study.store import chunks, kept, manifest
 from entropy_jax.study.store.folder import Folder
 from entropy_jax.study.summary.results import Results
 from entropy_jax.study.summary.summarise import Summariser
+
+_FREE = ("chunk_size", "labels", "tables", "figures")
+"""Settings that change no number. The merged folder takes those of the first shard named."""
 
 
 def merge(folders: Sequence[Path], out: Path, *, overwrite: bool = False) -> Results:
@@ -23,21 +27,25 @@ def merge(folders: Sequence[Path], out: Path, *, overwrite: bool = False) -> Res
     if out.resolve() in {folder.resolve() for folder in folders}:
         raise InputError(f"{out}: this is one of the shards. Choose another folder with --out.")
     records = [manifest.read_manifest(folder) for folder in folders]
-    places = _places(folders, records)
     study = manifest.stored_study(folders[0], records[0])
+    places = _places(folders, records)
     for shard, place in places.items():
         _check_chunks(study, shard, place)
     record: dict[str, Any] = records[0] | {"complete": False, "shard": None, "timings": {}}
     record["device"] = manifest.devices(*(one["device"] for one in records))
     record["earlier"], folder, machine = [], Folder(out), Threads()
     adding = not overwrite and (out / manifest.FILE).exists()
-    makers = [*records, manifest.read_manifest(out)] if adding else records
+    makers = (
+        [*records, manifest.read_manifest(out), *kept.makers(out).values()] if adding else records
+    )
     if any(manifest.code_changes(a, b) for a in makers for b in makers):
         # The only code that can be run is this code, so it is what all of them must agree with.
         own = manifest.describe(study, device="")
         record |= {key: own[key] for key in manifest.MAKER}
     for place, one in zip(folders, records, strict=True):
-        agreement.confirm(study, place, chunks.stored_ranges(place), one, record, machine)
+        spans = chunks.stored_ranges(place)
+        held = {x: agreement.Held(x.key, spans[x.key]) for x in study.units if x.key in spans}
+        agreement.confirm(study, place, held, one, record, machine)
         manifest.credit(record, one)
     with folder.locked():
         runner.open_folder(folder, study, record, overwrite, machine)
@@ -50,10 +58,11 @@ def merge(folders: Sequence[Path], out: Path, *, overwrite: bool = False) -> Res
 def _places(folders: Sequence[Path], records: Sequence[dict[str, Any]]) -> dict[Shard, Path]:
     """Return each shard's folder, once they are known to be the whole of one study."""
     places: dict[Shard, Path] = {}
+    first_facts = _facts(records[0])
     total = Shard.parse(records[0].get("shard")).total
     for folder, record in zip(folders, records, strict=True):
         shard = Shard.parse(record.get("shard"))
-        if difference := manifest.changes(_facts(records[0]), _facts(record)):
+        if difference := manifest.changes(first_facts, _facts(record)):
             raise InputError(
                 f"{folder} is from another study than {folders[0]}: {difference}. "
                 "Merge the shards of one study."
@@ -79,7 +88,10 @@ def _places(folders: Sequence[Path], records: Sequence[dict[str, Any]]) -> dict[
 
 
 def _facts(record: dict[str, Any]) -> dict[str, Any]:
-    study = record["study"] | {"chunk_size": None}
+    """Return what shards must have in common. Each release writes out the defaults that it has."""
+    spec = manifest.spec_of(record)
+    study = spec.model_dump(mode="json", exclude_none=True) if spec else record["study"]
+    study = study | dict.fromkeys(_FREE)
     order = {"the order of the sweep": list(study["sweep"]), "data": units.digest(record["tables"])}
     return study | order | {"dtype": record["precision"]}
 
@@ -87,7 +99,7 @@ def _facts(record: dict[str, Any]) -> dict[str, Any]:
 def _check_chunks(study: Study, shard: Shard, place: Path) -> None:
     """Refuse a shard that has lost a chunk, or has a damaged one."""
     stored = chunks.stored_ranges(place)
-    if runner.missing(study, place, shard):
+    if missing(study, place, shard):
         raise InputError(f"{place}: shard {shard} lacks some chunks. Run it again, then merge.")
     for key, spans in stored.items():
         for span in spans:

@@ -9,6 +9,7 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.limits import usable_cores
 from entropy_jax.study.plan.memory import peak_bytes
 from entropy_jax.study.plan.units import Source, Unit, default_capacity
+from entropy_jax.study.run.account import aligned
 
 
 def dry_run(study: Study) -> str:
@@ -32,7 +33,7 @@ def dry_run(study: Study) -> str:
         "Compilations": f"{simulating + fitting} ({simulating} to simulate, {fitting} to fit)",
         "Memory": f"about {peak_bytes(study, usable_cores()) / 1e9:,.1f} GB",
     }
-    return "\n".join(f"{name + ':':<14}{text}" for name, text in lines.items())
+    return aligned(lines)
 
 
 def compilations(study: Study) -> tuple[int, int]:

@@ -1,6 +1,8 @@
 """Run a study into a results folder, going on from whatever is stored there."""
 
 import time
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +11,18 @@ from entropy_jax.study.plan import units
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.shards import WHOLE, Shard
 from entropy_jax.study.plan.units import Unit
-from entropy_jax.study.run import agreement
+from entropy_jax.study.run.account import Account, aligned, by_label
 from entropy_jax.study.run.machines import Progress, Threads
-from entropy_jax.study.store import chunks, manifest
+from entropy_jax.study.run.revision import Revision, missing
+from entropy_jax.study.store import chunks, kept, manifest
 from entropy_jax.study.store.csv_files import to_csv
-from entropy_jax.study.store.folder import REPORT, Folder
-from entropy_jax.study.summary.precision import needed
+from entropy_jax.study.store.folder import REPORT, Folder, remove_chunks
 from entropy_jax.study.summary.results import Results
 from entropy_jax.study.summary.summarise import Summariser
 
 _OUTPUTS = (manifest.FILE, "summary.csv", "failures.csv", "comparison.csv", REPORT)
+
+Teller = Callable[[Account], None]
 
 
 def run_study(
@@ -27,19 +31,20 @@ def run_study(
     *,
     overwrite: bool = False,
     progress: Progress = lambda _: None,
+    tell: Teller = lambda _: None,
     machine: Threads | None = None,
     shard: Shard = WHOLE,
     dtype: str = "float64",
 ) -> Results:
-    """Compute what ``out`` lacks of the study, or of one shard of it, and summarise it."""
-    if dtype not in ("float64", "float32"):
-        raise InputError(f"--dtype {dtype}: choose float64 or float32.")
+    """Compute what ``out`` lacks of the study, or of one shard of it, and summarise it.
+
+    If the folder has results already, ``tell`` is given an account of what is reused and new.
+    """
+    record = describe(study, shard, dtype)
     folder, began, machine = Folder(out), time.perf_counter(), machine or Threads()
     machine.check(study)
-    record = manifest.describe(study, device="")
-    record |= {"precision": dtype, "shard": None if shard == WHOLE else str(shard)}
     with folder.locked():
-        open_folder(folder, study, record, overwrite, machine)
+        open_folder(folder, study, record, overwrite, machine, tell)
         progress(sum(len(span) for spans in chunks.stored_ranges(out).values() for span in spans))
         fits, summariser = 0, Summariser(study, out)
 
@@ -57,50 +62,55 @@ def run_study(
     return Results(out)
 
 
-def missing(study: Study, out: Path, shard: Shard = WHOLE) -> dict[Unit, list[range]]:
-    """Return the replications to compute next. With ``precision``, they may call for more."""
-    wanted = needed(study, out, shard.cells(study)) if study.spec.precision else shard.shares(study)
-    stored = chunks.stored_ranges(out)
-    return {
-        unit: gaps
-        for unit, span in wanted.items()
-        if (gaps := units.gaps(stored.get(unit.key, ()), span.stop, span.start))
-    }
+def describe(study: Study, shard: Shard, dtype: str) -> dict[str, Any]:
+    """Return the manifest that a run starts with."""
+    if dtype not in ("float64", "float32"):
+        raise InputError(f"--dtype {dtype}: choose float64 or float32.")
+    record = manifest.describe(study, device="")
+    return record | {"precision": dtype, "shard": None if shard == WHOLE else str(shard)}
+
+
+def forecast(study: Study, out: Path, *, overwrite: bool, shard: Shard, dtype: str) -> str:
+    """Say what a run would reuse and fit, or why it would be refused. Nothing is written."""
+    record = describe(study, shard, dtype)
+    try:
+        if not _is_fresh(out, overwrite):
+            return aligned(Revision(study, out, record).account().lines())
+    except InputError as error:
+        return aligned({"Refused": str(error)})
+    new = by_label(shard.shares(study).items())
+    return aligned(Account(out, Counter(), new, at_most=bool(study.spec.precision)).lines())
+
+
+def _is_fresh(out: Path, overwrite: bool) -> bool:
+    """Return whether a run starts with nothing. It may not displace anyone else's files."""
+    if not overwrite:
+        manifest.require_beside_replications(out)
+    if fresh := overwrite or not (out / manifest.FILE).exists():
+        Folder(out).require_own(*_OUTPUTS)
+    return fresh
 
 
 def open_folder(
-    folder: Folder, study: Study, record: dict[str, Any], overwrite: bool, machine: Threads
+    folder: Folder,
+    study: Study,
+    record: dict[str, Any],
+    overwrite: bool,
+    machine: Threads,
+    tell: Teller = lambda _: None,
 ) -> None:
-    """Check that the study may be written here, and only then touch the folder.
-
-    If nothing is to be added, ``record`` takes on the code and versions that made the results.
-    """
-    out, shard = folder.path, Shard.parse(record["shard"])
-    if overwrite or not (out / manifest.FILE).exists():
-        if not overwrite:
-            manifest.require_beside_replications(out)
-        folder.require_own(*_OUTPUTS)
-        folder.clear()
-    else:
-        stored = manifest.read_manifest(out)
-        manifest.check_addition(out, stored, study, record)
-        sound, damaged = chunks.sound_ranges(out)
-        # A user who has edited a plugin would take the old numbers for those of the new code.
-        edited = not stored.get("plugins", {}).items() <= record["plugins"].items()
-        adding = damaged or missing(study, out, shard)
-        if edited or adding:
-            agreement.confirm(study, out, sound, stored, record, machine)
-        else:
-            record |= {key: stored[key] for key in manifest.MAKER if key in stored}
-        if sound:
-            manifest.credit(record, stored)
-        record["device"] = manifest.devices(record["device"], stored["device"])
-        for path in damaged:
-            path.unlink(missing_ok=True)
-        if adding or not manifest.same_study(out, stored, study):
-            folder.withdraw(keep=(manifest.FILE,))
-        folder.remove_written(keep=tuple(folder.written()))  # Only what a crash left half written.
-    folder.write(manifest.FILE, manifest.to_text(record))
+    """Check that the study may be written here, and only then bring the folder in line with it."""
+    out, record["work"] = folder.path, manifest.work(study)
+    if _is_fresh(out, overwrite):
+        kept.remove(out)
+        remove_chunks(out)
+        folder.withdraw()
+        folder.write(manifest.FILE, manifest.to_text(record))
+        return
+    revision = Revision(study, out, record)
+    revision.confirm(machine)
+    tell(revision.account())
+    revision.carry_out()
 
 
 def finish(

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 import unicodedata
+from collections.abc import Container
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from entropy_jax.programs.atomic import TEMPORARY, atomic
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.store import lock
 
-CHUNK_NAME = re.compile(r"([0-9a-f]{16})-(\d{10})-(\d{10})\.(?:parquet|npz)")
+HASH = re.compile("[0-9a-f]{16}")
+CHUNK_NAME = re.compile(rf"({HASH.pattern})-(\d{{10}})-(\d{{10}})\.(?:parquet|npz)")
 CHUNK_FOLDERS = ("replications", "details")
 REPORT = "report.html"
 _LEDGER = ".written"
@@ -98,10 +100,11 @@ class Folder:
             )
         self.remove_written(keep)
 
-    def clear(self) -> None:
-        """Remove everything that a run wrote."""
-        for folder in CHUNK_FOLDERS:
-            for path in (self.path / folder).glob("*"):
-                if CHUNK_NAME.fullmatch(path.name):
-                    path.unlink()
-        self.withdraw()
+
+def remove_chunks(folder: Path, spare: Container[str] = ()) -> None:
+    """Remove a folder's chunks, whole or not, but those whose keys are to be spared."""
+    for name in CHUNK_FOLDERS:
+        for path in (folder / name).glob("*"):
+            match = CHUNK_NAME.fullmatch(path.name)
+            if (match and match[1] not in spare) or path.name.startswith(TEMPORARY):
+                path.unlink()

@@ -1,4 +1,4 @@
-"""The record of what a results folder holds, and the check that a run may add to it."""
+"""The record of what a results folder holds, and of the code that made it."""
 
 import functools
 import json
@@ -10,12 +10,15 @@ from typing import Any
 from entropy_jax.core.status import Flag, flag_labels
 from entropy_jax.data.document import Document
 from entropy_jax.specs.built_in import source_digest
-from entropy_jax.specs.errors import InputError
+from entropy_jax.specs.errors import InputError, SettingError
 from entropy_jax.specs.statistics import STATISTICS
+from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan import paths
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.plugins import fingerprint
+from entropy_jax.study.store import kept
 from entropy_jax.study.store.chunks import stored_ranges
+from entropy_jax.study.store.folder import HASH
 
 FILE = "manifest.json"
 FORMAT_VERSION = 1
@@ -25,6 +28,9 @@ _FIRST_FLAGS = [flag_labels(flag) for flag in Flag if flag <= Flag.UNSETTLED]  #
 MAKER = ("code", "versions", "plugins", "stream_version", "flags")
 """The entries that say which code wrote to a folder last."""
 AFRESH = "Choose another folder with --out, or start afresh with --overwrite."
+
+Work = dict[str, dict[str, str]]
+"""Each unit's identity, by that of its source and then by the key that names its files."""
 
 
 @functools.cache
@@ -69,7 +75,7 @@ def to_text(manifest: dict[str, Any]) -> str:
 
 def require_beside_replications(folder: Path) -> None:
     """Refuse a folder that has replications and no manifest: their study is unknown."""
-    if not (folder / FILE).exists() and stored_ranges(folder):
+    if not (folder / FILE).exists() and any(map(stored_ranges, [folder, *kept.shelves(folder)])):
         raise InputError(
             f"{folder} holds replications, but its {FILE} is gone, and nothing else says which "
             "study made them. Restore that file, or run the study again with --overwrite, which "
@@ -118,29 +124,43 @@ def identity(record: dict[str, Any]) -> dict[str, Any]:
     } | {f"the {name}": code for name, code in record.get("plugins", {}).items()}
 
 
-def check_addition(
-    folder: Path, stored: dict[str, Any], study: Study, record: dict[str, Any]
-) -> None:
-    """Refuse a study, with the manifest ``record``, that would drop or change stored results."""
-    old, new = ({"--dtype": x["precision"], "--shard": x.get("shard")} for x in (stored, record))
+def work(study: Study) -> Work:
+    """Return the manifest's entry that says what a study's files hold."""
+    found: Work = {}
+    for unit in study.units:
+        found.setdefault(unit.source.identity, {})[unit.key] = unit.identity
+    return found
+
+
+def stored_work(folder: Path, manifest: dict[str, Any]) -> Work:
+    """Return a manifest's ``work``. The first release wrote none, and its study tells."""
+    if "work" not in manifest:
+        return work(stored_study(folder, manifest))
     try:
-        before = stored_study(folder, stored)
-    except InputError as error:
-        raise InputError(f"{folder} holds a different study. {AFRESH} ({error})") from None
-    difference = _first_difference(before, study) or changes(old, new)
-    if difference:
-        raise InputError(f"{folder} holds a different study: {difference}. {AFRESH}")
+        found = {source: dict(units) for source, units in manifest["work"].items()}
+        if all(HASH.fullmatch(one) for units in found.values() for one in units.values()):
+            return found
+    except (AttributeError, TypeError, ValueError):
+        pass  # The message below covers this too.
+    raise InputError(f"{folder / FILE}: this is damaged, or is not a run's. {AFRESH}")
 
 
-def same_study(folder: Path, stored: dict[str, Any], study: Study) -> bool:
-    """Return whether a manifest records this very study, however the two were written."""
-    return stored_study(folder, stored).spec.model_dump_json() == study.spec.model_dump_json()
+def spec_of(manifest: dict[str, Any]) -> StudySpec | None:
+    """Return a manifest's settings as this code reads them; None if it lacks a plugin for that."""
+    try:
+        return StudySpec.parse(manifest["source"])
+    except SettingError:
+        return None
 
 
 def code_changes(old: dict[str, Any], new: dict[str, Any]) -> str:
-    """Say how the code of one manifest differs from another's; empty if it does not."""
+    """Say how the code of one manifest differs from another's; empty if it does not.
+
+    A plugin that only one of them uses is no difference.
+    """
     before, after = (identity(one) | one["versions"] for one in (old, new))
-    return changes(before, {name: after.get(name) for name in before})
+    shared = [name for name in before if name in after]
+    return changes(*({name: one[name] for name in shared} for one in (before, after)))
 
 
 def credit(record: dict[str, Any], old: dict[str, Any]) -> None:
@@ -154,23 +174,6 @@ def unchecked_flags(record: dict[str, Any]) -> int:
     """Return the flags that were unknown to the code that made some of a folder's results."""
     known = [maker.get("flags") or _FIRST_FLAGS for maker in (record, *record.get("earlier", ()))]
     return sum(flag for flag in Flag if not all(flag_labels(flag) in names for names in known))
-
-
-def _first_difference(old: Study, new: Study) -> str | None:
-    if old.name != new.name:
-        return changes({"name": old.name}, {"name": new.name})
-    units = {unit.key: unit for unit in new.units}
-    for before in old.units:
-        if before.label not in new.spec.estimators:
-            return f"it has the estimator {before.label}, which this one drops"
-        after = units.get(before.key)
-        if after is None:
-            return changes({"sweep": old.spec.sweep or None}, {"sweep": new.spec.sweep or None})
-        if after.replications < before.replications:
-            return f"replications was {before.replications} and is now {after.replications}"
-        if before.settings() != after.settings():
-            return changes(before.settings(), after.settings())
-    return None
 
 
 def changes(old: dict[str, Any], new: dict[str, Any]) -> str:

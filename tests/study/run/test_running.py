@@ -162,9 +162,7 @@ def test_an_interrupted_run_can_be_read_and_resumed_and_a_cut_file_is_replaced(r
     [
         ({"seed": 8}, "seed was 7 and is now 8"),
         ({"design.n": 30}, "design.n was 20 and is now 30"),
-        ({"estimators.gme.weight": 0.2}, "estimators.gme.weight was not set and is now 0.2"),
-        ({"replications": 10}, "replications was 40 and is now 10"),
-        ({"estimators": {"ols": "ols"}}, "it has the estimator gme"),
+        ({"sweep": {"design.n": [30, 40]}, "design.errors.sd": 2}, "design.errors.sd was not set"),
     ],
 )
 def test_a_different_study_is_refused_and_nothing_is_touched(run, overrides, difference):
