@@ -1,47 +1,81 @@
-"""Choose the rows that each sample is padded to. Sizes with the same rows share their programs."""
+"""Choose the rows that each sample is padded to. Sizes with the same rows share their programs.
 
-from collections import Counter
-from collections.abc import Collection
+A padded row costs arithmetic in every replication, and a further shape costs a compilation once.
+The choice weighs the two by counts alone, so it is the same on every machine.
+"""
 
-from entropy_jax.study.plan.units import Source, Unit
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 
-# Within these limits, padding adds less to an estimator's fits than one compilation takes.
-_MOST_ROWS = 512
-_MOST_VARIABLES = 16
-_MOST_FITS = 10_000
+import numpy as np
+
+from entropy_jax.study.plan.units import Unit
+
+_PROGRAM = 3e7
+"""A compilation is worth a quick estimator's pass over this many numbers of its samples."""
+_ITERATED = 30  # How much more a row costs an estimator that is not quick.
+_WIDE = 16  # Beyond this many variables, a row's cost grows as their square.
+_FEWEST = 100  # Fewer replications count as this many, since padding takes memory too.
+_ANOTHER_STUDY = 0.25  # What a program that later studies can use is worth, in compilations.
+_VECTOR = 16
 
 
 def share_rows(units: Collection[Unit]) -> None:
-    """Pad near sizes to the largest among them, and likewise all small ones of a short study."""
-    small = [unit for unit in units if unit.source.population.n <= _MOST_ROWS]
-    short = _is_short(small)
-    groups: dict[int, list[Source]] = {}
-    for source in dict.fromkeys(unit.source for unit in units):
-        n = source.population.n
-        groups.setdefault(_rounded(max(n, _MOST_ROWS) if short else n), []).append(source)
-    for group in groups.values():
-        largest = max(source.population.n for source in group)
-        for source in group:
-            source.rows = max(largest + -largest % 16, 32)
-
-
-def _rounded(n: int) -> int:
-    """Round up, so that sizes are near up to 32, and then when they differ by under a quarter."""
-    step = 1 << max(n.bit_length() - 3, 4)
-    return max(-(-n // step) * step, 32)
-
-
-def _is_short(units: Collection[Unit]) -> bool:
-    fits = Counter[str]()
+    """Set the rows of every source, so that padding and compiling together cost least."""
+    row_costs: defaultdict[int, float] = defaultdict(float)
+    labels: defaultdict[int, set[str]] = defaultdict(set)
     for unit in units:
-        fits[unit.label] += unit.replications
-    return max(fits.values(), default=0) <= _MOST_FITS and all(map(_is_quick, units))
+        row_costs[unit.source.population.n] += _row_cost(unit)
+        labels[unit.source.population.n].add(unit.label)
+    programs = max(map(len, labels.values()), default=1)
+    rows = {}
+    for group in _groups({n: row_costs[n] / programs for n in sorted(row_costs)}):
+        cost, least = sum(row_costs[n] for n in group) / programs, _aligned(group[-1])
+        cheap = (step for step in _steps(group[-1]) if (step - least) * cost < _ANOTHER_STUDY)
+        rows |= dict.fromkeys(group, next(cheap))
+    for unit in units:
+        unit.source.rows = rows[unit.source.population.n]
+
+
+def _row_cost(unit: Unit) -> float:
+    """Return what one more row in each of a unit's samples costs, in compilations."""
+    variables = len(unit.source.population.model.variables)
+    numbers = max(unit.replications, _FEWEST) * variables * max(variables / _WIDE, 1)
+    return numbers * (1 if _is_quick(unit) else _ITERATED) / _PROGRAM
 
 
 def _is_quick(unit: Unit) -> bool:
     return (
         unit.estimator.one_solve
-        and len(unit.source.population.model.variables) <= _MOST_VARIABLES
         and unit.arguments.get("solver", "newton") == "newton"
         and not unit.arguments.keys() & {"restrictions", "tests"}
     )
+
+
+def _groups(row_costs: dict[int, float]) -> Iterator[list[int]]:
+    """Cut rising sizes into the cheapest runs, each of which is padded to its last."""
+    sizes = list(row_costs)
+    before = np.cumsum([0, *row_costs.values()])
+    least, starts = np.zeros(len(sizes) + 1), [0]
+    for stop, n in enumerate(sizes, 1):
+        totals = least[:stop] + 1 + _aligned(n) * (before[stop] - before[:stop])
+        least[stop] = totals.min()
+        starts.append(int(totals.argmin()))
+    stop = len(sizes)
+    while stop:
+        yield sizes[starts[stop] : stop]
+        stop = starts[stop]
+
+
+def _steps(n: int) -> tuple[int, ...]:
+    """Return the rows that could hold n, from those that most other studies would share.
+
+    The steps are 100, 400, 1,600, …, then 25, 50, 100, …, since sample sizes are often those.
+    """
+    doublings = ((n - 1) // 25).bit_length()
+    wide = max(doublings + doublings % 2, 2)
+    return _aligned(25 << wide), _aligned(25 << doublings), _aligned(n)
+
+
+def _aligned(n: int) -> int:
+    return max(n + -n % _VECTOR, 2 * _VECTOR)

@@ -52,7 +52,7 @@ class Threads:
     ) -> set[str]:
         """Compute the tasks, store them in any ``out``, and return the kinds of device used."""
         from entropy_jax.programs import devices
-        from entropy_jax.study.run import compute
+        from entropy_jax.study.run import ahead, compute
 
         def run(task: Task) -> list[tuple[Unit, chunks.Chunk]]:
             done = []
@@ -66,6 +66,8 @@ class Threads:
         wanted = max(usable_cores(), len(found)) if found[0].platform == "cpu" else 2 * len(found)
         threads = memory.threads_that_fit(study, wanted)
         pool = futures.ThreadPoolExecutor(threads)
+        if threads > 1 and [device.platform for device in found] == ["cpu"]:
+            tasks = ahead.compiling_ahead(tasks, pool, found[0])
         try:
             for done in _as_finished((pool.submit(run, task) for task in tasks), lambda: threads):
                 for unit, chunk in done:

@@ -74,7 +74,7 @@ def test_a_share_of_one_is_not_taken_for_exact(tmp_path):
     assert finish(tmp_path, precision={"statistic": "coverage", "mcse": 0.0015}) == [1000] * 3
 
 
-@pytest.mark.parametrize("sizes", [[19, 20], [20, 600]])
+@pytest.mark.parametrize("sizes", [[19, 20], [20, 200_000]])
 def test_the_preview_counts_the_programs_that_a_run_compiles(tmp_path, monkeypatch, sizes):
     sweep = {"design.n": sizes, "design.errors.sd": [1, 2]}
     study = Study(STUDY | {"sweep": sweep, "precision": None, "replications": 8})
