@@ -4,7 +4,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from experiments.benchmarks import commands
+from experiments.benchmarks import commands, first_runs
 from experiments.benchmarks.timing import HEADER, python
 
 PACKAGES = ("jax", "numpy", "scipy", "casadi", "linearmodels", "arch")
@@ -23,7 +23,8 @@ def main() -> None:
         for section in (
             commands.studies,
             commands.many_cells,
-            commands.paper,
+            first_runs.paper,
+            first_runs.sample_sizes,
             commands.single_fits,
         ):
             for row in section(bench):

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from entropy_jax import Study
+from entropy_jax.study.plan.memory import peak_bytes
+from experiments.benchmarks.ours import agreement
+from experiments.benchmarks.stored import checked
 from experiments.benchmarks.timing import Row, Usage, duration, python
 
 _WIDTH = "estimators.gme-nlp.error_support.sigmas"
@@ -34,27 +37,24 @@ x = rng.standard_normal((n, k))
 y = x.sum(axis=1) + rng.standard_normal(n)
 if sys.argv[1] == "scipy":
     from experiments.benchmarks.regression_scipy import gme
-    gme(y, x, 10)
+    params = gme(y, x, 10)
 else:
     import entropy_jax as ej
     columns = {f"x{j}": x[:, j] for j in range(k)}
     five = {"supports": {"default": [-10, -5, 0, 5, 10]}, "error_support": {"count": 5}}
     fit = ej.fit("y ~ 0 + " + " + ".join(columns), {"y": y, **columns}, **five)
-    assert fit.status == "converged"
+    params = fit.params
+np.save(f"{sys.argv[4]}/{sys.argv[1]}", params)
 """
-_CELL_MODELS = {"marsh": "GME-NLP, n = 100", "linear": "`gme`, n = 30, k = 3"}
 _CELLS = """
 import json, sys, time
 import jax, numpy as np
 import entropy_jax as ej
 from entropy_jax.programs import compiler
-design, count, out, output = sys.argv[1:]
-study, path = "marsh-truncation", "estimators.gme-nlp.stretch"
-if design == "linear":
-    path, gme = "estimators.gme.stretch", {"kind": "gme", "supports": {"default": [-10, 0, 10]}}
-    terms = {"Intercept": 1, "x1": 2, "x2": -3}
-    linear = {"kind": "linear", "n": 30, "coefficients": terms}
-    study = {"design": linear, "estimators": {"gme": gme}}
+count, out, output = sys.argv[1:]
+path, gme = "estimators.gme.stretch", {"kind": "gme", "supports": {"default": [-10, 0, 10]}}
+linear = {"kind": "linear", "n": 30, "coefficients": {"Intercept": 1, "x1": 2, "x2": -3}}
+study = {"design": linear, "estimators": {"gme": gme}}
 build, inside = compiler.program, [0.0]
 def timed(*arguments, **options):
     program = build(*arguments, **options)
@@ -65,7 +65,7 @@ def timed(*arguments, **options):
         return results
     return call
 compiler.program = timed
-for cells in (1, 1000):
+for cells in (50, 1000):  # The first compiles. Fewer cells would be padded, to another shape.
     inside[0], began = 0.0, time.perf_counter()
     settings = {"replications": int(count), "sweep": {path: np.linspace(1, 1.2, cells)}}
     ej.run(study, out=out, overrides=settings, overwrite=True, report=False, progress=False)
@@ -107,8 +107,11 @@ class Bench:
         return self.command(cores, "run", path, rounds=rounds)
 
 
-def _versus(work: str, peer: str, ours: float, theirs: float, target: float | None) -> Row:
-    return Row(work, peer, duration(ours), duration(theirs), theirs / ours, target)
+def versus(
+    work: str, peer: str, ours: float, theirs: float, target: float | None = None, check: str = ""
+) -> Row:
+    """Return the row of two times in seconds."""
+    return Row(work, peer, duration(ours), duration(theirs), theirs / ours, target, check)
 
 
 def _growth(work: str, peer: str, large: Usage, small: Usage, target: float) -> Row:
@@ -119,21 +122,22 @@ def _growth(work: str, peer: str, large: Usage, small: Usage, target: float) -> 
 
 def studies(bench: Bench) -> Iterator[Row]:
     """Yield the cost of a replication, and how it scales."""
-    for n, count, target in ((25, 100_000, 20), (400, 40_000, 8), (100, 100_000, 16)):
-        bench.nlp_study(2, n, 8)
+    for n, count, target in ((25, 100_000, 20), (400, 40_000, 9), (100, 100_000, 16)):
+        bench.nlp_study(2, n, count // 10)  # Fills the cache. A shorter study would pad n = 25.
         small, large = (bench.nlp_study(1, n, size) for size in (count // 10, count))
+        check = checked(bench.scratch / "out")
         bench.python(1, "-c", _BASELINE, n, bench.scratch / "seconds")
         theirs = float((bench.scratch / "seconds").read_text())
         ours = (large.seconds - small.seconds) / (0.9 * count)
         work = f"Each further replication of `run`, n = {n}"
-        yield _versus(work, "SciPy baseline, simulating too", ours, theirs, target)
+        yield versus(work, "SciPy baseline, simulating too", ours, theirs, target, check)
     yield _growth("100,000 replications, n = 100", "10,000", large, small, 11)
 
     one, two = (bench.nlp_study(cores, 100, 400_000) for cores in (1, 2))
-    row = _versus("400,000 replications on two cores", "one core", two.seconds, one.seconds, 1.8)
-    yield row._replace(
-        remark=f"peak memory {two.megabytes:,.0f} MB; {one.megabytes:,.0f} MB on one"
-    )
+    row = versus("400,000 replications on two cores", "one core", two.seconds, one.seconds, 1.8)
+    estimate = peak_bytes(Study(bench.scratch / "study.yaml"), 2) / 1e6
+    memory = f"peak memory {two.megabytes:,.0f} MB, where `--dry-run` says {estimate:,.0f} MB"
+    yield row._replace(remark=f"{memory}; {one.megabytes:,.0f} MB on one")
 
     sweep = bench.nlp_study(2, 100, 1000, np.linspace(3, 3.49, 50), rounds=2)
     single = bench.nlp_study(2, 100, 50_000, rounds=2)
@@ -143,46 +147,32 @@ def studies(bench: Bench) -> Iterator[Row]:
 def many_cells(bench: Bench) -> Iterator[Row]:
     """Yield what a sweep of 1,000 cells spends outside its compiled programs."""
     output = bench.scratch / "seconds"
-    for design, count in (("marsh", 1000), ("linear", 10_000), ("linear", 1000)):
-        bench.python(1, "-c", _CELLS, design, count, bench.scratch / "out", output)
+    for count, most in ((10_000, 0.1), (1000, 0.15)):
+        bench.python(1, "-c", _CELLS, count, bench.scratch / "out", output)
         whole, inside = json.loads(output.read_text())
-        work = f"1,000 cells × {count:,} replications, {_CELL_MODELS[design]}"
-        target, remark = 1 / 0.9, f"{1 - inside / whole:.0%} outside compiled code"
+        work = f"1,000 cells × {count:,} replications, `gme`, n = 30, k = 3"
+        target, remark = 1 / (1 - most), f"{1 - inside / whole:.0%} outside compiled code"
         times = duration(whole), duration(inside)
         yield Row(
             work, "its compiled calls", *times, whole / inside, round(target, 2), remark, True
         )
 
 
-def paper(bench: Bench) -> Iterator[Row]:
-    """Yield Marsh's Tables 1-4, with an empty and with a filled cache."""
-    tables = [part for table in "1234" for part in ("--table", table)]
-
-    def turn() -> list[float]:
-        bench.empty_cache()
-        peer = bench.python(2, "-m", "experiments.benchmarks.marsh_study")
-        ours = [bench.command(2, "replicate", "marsh", *tables) for _ in range(2)]
-        return [usage.seconds for usage in (peer, *ours)]
-
-    theirs, cold, warm = np.min([turn(), turn()], axis=0)  # In turns, since speed drifts.
-    for state, ours, target in (("empty", cold, 2), ("filled", warm, 5)):
-        work = f"Marsh's Tables 1–4 on two cores, {state} cache"
-        yield _versus(work, "SciPy script on two processes", ours, theirs, target)
-
-
 def single_fits(bench: Bench) -> Iterator[Row]:
     """Yield one fit from a cold start, where we lose, and one of a million rows."""
-    theirs = bench.python(2, "-c", _ONE_FIT, "scipy", 100, 5, rounds=2).seconds
+
+    def script(side: str, n: int, k: int, rounds: int = 1) -> Usage:
+        return bench.python(2, "-c", _ONE_FIT, side, n, k, bench.scratch, rounds=rounds)
+
+    def row(work: str, ours: Usage, theirs: Usage, target: float | None = None) -> Row:
+        both = (np.load(bench.scratch / f"{side}.npy")[None] for side in ("ours", "scipy"))
+        return versus(work, "SciPy Newton", ours.seconds, theirs.seconds, target, agreement(*both))
+
+    theirs = script("scipy", 100, 5, rounds=5)
     bench.empty_cache()
-    for state in ("empty", "filled"):
-        ours = bench.python(2, "-c", _ONE_FIT, "ours", 100, 5).seconds
-        yield _versus(
-            f"A script of one small fit, {state} cache", "SciPy Newton", ours, theirs, None
-        )
-    large, small = (
-        bench.python(2, "-c", _ONE_FIT, "ours", n, 10, rounds=2) for n in (10**6, 10**5)
-    )
+    yield row("A script of one small fit, empty cache", script("ours", 100, 5), theirs)
+    yield row("A script of one small fit, filled cache", script("ours", 100, 5, 5), theirs, 0.6)
+    large, small = (script("ours", n, 10, rounds=2) for n in (10**6, 10**5))
     yield _growth("A script of one fit, 1,000,000 × 10", "100,000 × 10", large, small, 11)
-    wide = bench.python(2, "-c", _ONE_FIT, "ours", 50, 2000, rounds=2)
-    theirs = bench.python(2, "-c", _ONE_FIT, "scipy", 50, 2000).seconds
-    yield _versus("A script of one fit, 50 × 2,000", "SciPy Newton", wide.seconds, theirs, None)
+    wide = script("ours", 50, 2000, rounds=2), script("scipy", 50, 2000)
+    yield row("A script of one fit, 50 × 2,000", *wide)

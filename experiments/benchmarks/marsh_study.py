@@ -1,6 +1,11 @@
-"""Marsh's Tables 1-4 as a NumPy and SciPy script on two processes, with each cell fitted once."""
+"""Marsh's Tables 1-4 as a NumPy and SciPy script on two processes, with each cell fitted once.
+
+With the argument ``sizes``, it is GME-NLP alone at 20 sample sizes.
+"""
 
 import multiprocessing
+import sys
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,6 +13,7 @@ from experiments.benchmarks import marsh, marsh_scipy
 
 REPLICATIONS, BLOCK = 1000, 50
 SIZES, TESTED = (1600, 400, 100, 25, 5), (25, 100, 400)
+SWEPT_SIZES = range(20, 401, 20)
 GAMMAS, JOINT = [1, 6, 7, 11], [1, 7]
 
 
@@ -27,9 +33,14 @@ def replicate(data: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray | None
     return fits
 
 
-def _block(n: int, first: int) -> list[dict]:
+def nlp_alone(data: np.ndarray) -> dict[str, tuple[np.ndarray, None]]:
+    """Return GME-NLP's coefficients."""
+    return {"gme-nlp": (marsh_scipy.gme_nlp(data), None)}
+
+
+def _block(fit: Callable[[np.ndarray], dict], n: int, first: int) -> list[dict]:
     rng = np.random.default_rng([2014, n, first])
-    return [replicate(marsh.sample(rng, n)) for _ in range(BLOCK)]
+    return [fit(marsh.sample(rng, n)) for _ in range(BLOCK)]
 
 
 def _summarise(fits: list[tuple[np.ndarray, np.ndarray | None]]) -> list[np.ndarray]:
@@ -47,18 +58,17 @@ def _summarise(fits: list[tuple[np.ndarray, np.ndarray | None]]) -> list[np.ndar
     return rows
 
 
-def main() -> None:
+def main(fit: Callable[[np.ndarray], dict], sizes: Sequence[int]) -> None:
     """Print the tables."""
-    blocks = [(n, first) for n in SIZES for first in range(0, REPLICATIONS, BLOCK)]
+    blocks = [(fit, n, first) for n in sizes for first in range(0, REPLICATIONS, BLOCK)]
     with multiprocessing.Pool(2) as pool:
         done = pool.starmap(_block, blocks, chunksize=1)
-    for n in SIZES:
-        cell = [
-            one for (size, _), part in zip(blocks, done, strict=True) if size == n for one in part
-        ]
+    for n in sizes:
+        parts = (part for block, part in zip(blocks, done, strict=True) if block[1] == n)
+        cell = [one for part in parts for one in part]
         for name in cell[0]:
             print(n, name, *(row.round(3) for row in _summarise([one[name] for one in cell])))
 
 
 if __name__ == "__main__":
-    main()
+    main(*((nlp_alone, SWEPT_SIZES) if sys.argv[1:] == ["sizes"] else (replicate, SIZES)))

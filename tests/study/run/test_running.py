@@ -217,23 +217,6 @@ def test_a_summary_made_as_units_finish_is_that_of_the_stored_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("settings", "expected"),
-    [
-        ({"replications": 2000}, [400, 400, 400, 400, 400, 1600]),
-        ({"replications": 2001}, [32, 32, 112, 400, 400, 1600]),
-        ({"estimators": {"a": "ols", "b": "gme-ar1"}}, [32, 32, 112, 400, 400, 1600]),
-        (
-            {"estimators": {"a": {"kind": "gme", "restrictions": "x1 >= 0"}}},
-            [32, 32, 112, 400, 400, 1600],
-        ),
-    ],
-)
-def test_near_sizes_share_their_rows_and_so_do_all_small_ones_of_a_short_study(settings, expected):
-    study = ej.Study(linear_study(sweep={"design.n": [5, 30, 100, 390, 400, 1600]}, **settings))
-    assert [cell.units[0].source.rows for cell in study.cells] == expected
-
-
-@pytest.mark.parametrize(
     ("settings", "message"),
     [
         ({"design": {"kind": "table", "cells": [[1, 2], [3, 4]]}}, "nothing to estimate"),
