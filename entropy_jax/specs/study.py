@@ -10,6 +10,7 @@ from entropy_jax.specs.base import Count, Name, Positive, Real, Spec, Version, W
 from entropy_jax.specs.design import DESIGNS, DesignSpec
 from entropy_jax.specs.errors import Caution, SettingError, suggest
 from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec
+from entropy_jax.specs.exhibits import Figures, Tables, Wording
 from entropy_jax.specs.statistics import STATISTICS, StatisticSpec
 
 Design = Annotated[SerializeAsAny[DesignSpec], BeforeValidator(DESIGNS.parse)]
@@ -109,6 +110,12 @@ class StudySpec(Repetition):
     """Use control variates, which give means and squared errors smaller Monte Carlo errors."""
     chunk_size: Count | None = None
     """Replications per compiled call and per file. It changes no result."""
+    labels: dict[Name, Wording] = {}
+    """What the report prints for an axis, estimator, parameter, statistic or scenario."""
+    tables: Tables = {}
+    """Tables for a paper, by the names of their files."""
+    figures: Figures = {}
+    """Figures for a paper, by the names of their files."""
 
     @classmethod
     def expand(cls, given: Any) -> Any:

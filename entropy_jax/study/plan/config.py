@@ -14,6 +14,7 @@ from entropy_jax.specs.errors import InputError, SettingError, SeveralValuesErro
 from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan import bundled, paths, sweep
 from entropy_jax.study.plan.axes import SWEEPABLE
+from entropy_jax.study.plan.layouts import check_exhibits
 from entropy_jax.study.plan.targets import check_selection
 from entropy_jax.study.plan.truth import excluded_truths
 from entropy_jax.study.plan.units import Unit
@@ -51,6 +52,7 @@ class Study:
             self.spec = StudySpec.parse(document.value)
             self.cells, self._cautions = sweep.expand(document.value, self.spec, self._read_files)
             check_selection(self.spec, self.units)
+            self._cautions += check_exhibits(self.spec, self.cells)
         except SettingError as error:
             raise self._explain(error) from None
 
