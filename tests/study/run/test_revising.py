@@ -1,12 +1,14 @@
 """A results folder follows its study."""
 
 import json
+import re
 import shutil
 
 import pandas as pd
 import pytest
 
 import entropy_jax as ej
+from entropy_jax.specs.estimator import ESTIMATORS
 from entropy_jax.study.store import kept
 from tests.release import studies
 from tests.study.run.test_agreement import QUICK, age, alter, released, run
@@ -207,3 +209,47 @@ def test_a_folder_of_replications_that_are_all_kept_needs_its_manifest(tmp_path)
     (tmp_path / "manifest.json").unlink()
     with pytest.raises(ej.InputError, match="is gone"):
         run(linear_study(), tmp_path)
+
+
+PLUGIN = """
+from entropy_jax import arrays, extend
+
+@extend.estimator("scaled-in-a-revision")
+def scaled(data, model, *, row_weights):
+    fit = arrays.ols(data, model, row_weights=row_weights)
+    return fit._replace(params={} * fit.params)
+"""
+
+
+@pytest.mark.slow
+def test_a_plugins_estimator_is_dropped_without_its_file_and_checked_on_its_return(
+    tmp_path, monkeypatch
+):
+    def with_plugin(factor):
+        (tmp_path / "plugin.py").write_text(PLUGIN.format(factor))
+        study = linear_study(estimators={"ols": OLS, "mine": "scaled-in-a-revision"})
+        with monkeypatch.context() as patch:  # The kind is forgotten afterwards.
+            patch.setattr(ESTIMATORS, "_classes", dict(ESTIMATORS.classes))
+            results = run(study, tmp_path / "out", plugins=[tmp_path / "plugin.py"])
+            means = results.summary.query("statistic == 'mean' and parameter == 'x1'").value
+        assert means.iloc[1] == pytest.approx(factor * means.iloc[0])
+        return fitted(results)
+
+    assert with_plugin(0.5) == 80
+    for factor, fits in [(0.5, 0), (0.25, 40), (0.5, 0)]:
+        assert fitted(run(linear_study(estimators={"ols": OLS}), tmp_path / "out")) == 0
+        assert with_plugin(factor) == fits
+
+
+@pytest.mark.slow
+def test_a_replication_follows_its_count_of_replications(command):
+    def replicate(count):
+        options = ["--table", 1, "--replications", count, "--no-report"]
+        said = command("replicate", "cook-harslett", *options)[2]
+        return said, pd.read_csv("results/comparison.csv")
+
+    first = replicate(12)[1]
+    assert "entropy-jax prune" in replicate(8)[0]
+    said, again = replicate(12)
+    assert set(re.findall("New: +(.*)", said)) == {"nothing"}
+    pd.testing.assert_frame_equal(again, first)
