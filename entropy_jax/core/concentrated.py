@@ -63,10 +63,11 @@ def dense_step(gauss_newton: Array, second_order: Array | float) -> Step:
 
 
 class Problem(NamedTuple):
-    """A concentrated problem. The last three fields broadcast against the residuals.
+    """A concentrated problem. The last four fields broadcast against the residuals.
 
     ``coefficient_weight`` and ``error_weight`` multiply the entropies. ``row_weights`` count each
-    residual, and a zero removes its bounds too.
+    residual, and a zero removes its bounds too. ``guess`` holds the errors' multipliers in a
+    similar problem, if one has been solved; the dual starts from them.
     """
 
     residuals: Residuals
@@ -75,6 +76,7 @@ class Problem(NamedTuple):
     error_support: Support
     error_weight: Array
     row_weights: Array
+    guess: Array | None = None
 
 
 def split_weight(weight: Array, tie_break: Array | float) -> tuple[Array, Array]:

@@ -16,7 +16,8 @@ from entropy_jax.core.newton import Local, Solution
 def dual_solver(problem: Problem, start: Array, max_iterations: Array) -> Solution:
     """Solve a concentrated problem with linear residuals through its dual.
 
-    Both weights must be positive. ``start`` is not used: the multipliers start at zero.
+    Both weights must be positive. ``start`` is not used: the multipliers start at the problem's
+    ``guess`` if that is better than zero.
     """
     supports, errors = problem.supports, problem.error_support
     limits = newton.tolerances(start.dtype)
@@ -45,9 +46,13 @@ def dual_solver(problem: Problem, start: Array, max_iterations: Array) -> Soluti
         hessian = (loadings * signal.variance) @ loadings.T + jnp.diag(diagonal)
         return Local.convex(value, gradient, hessian)
 
+    first = jnp.zeros_like(rows, start.dtype)
+    if problem.guess is not None:
+        guess = problem.guess.reshape(-1) / ratio
+        first = jnp.where(expand(guess, first).value < 0, guess, first)
     dual = newton.minimise(
         expand,
-        jnp.zeros_like(rows, start.dtype),
+        first,
         ceiling=concentrated.ceiling(problem) / problem.coefficient_weight,
         max_iterations=max_iterations,
     )

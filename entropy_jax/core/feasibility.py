@@ -29,7 +29,7 @@ def reviewed(
     problem, restrictions, start = lax.stop_gradient((problem, restrictions, start))
     start = problem.supports.clip(problem.supports.standardise(start))
     breaches = None if restrictions is None else _breaches(problem, restrictions, start)
-    failed = solution.status != Status.CONVERGED
+    failed = (solution.status != Status.CONVERGED) & (solution.iterations > 0)
 
     def search() -> tuple[Array, Array]:
         closest = newton.minimise(
@@ -37,7 +37,7 @@ def reviewed(
             start,
             ceiling=1e2 * newton.tolerances(start.dtype).edge,
             # Under vmap both branches run, and the fits that converged must not hold up the rest.
-            max_iterations=jnp.where(failed, newton.MAX_ITERATIONS, 1),
+            max_iterations=jnp.where(failed, newton.MAX_ITERATIONS, 0),
         )
         return closest.point, failed & (closest.status == Status.INFEASIBLE)
 

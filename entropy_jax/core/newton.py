@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
 
-from entropy_jax.core import trace
+from entropy_jax.core import loops, trace
 from entropy_jax.core.linalg import newton_step
 from entropy_jax.core.status import Status
 
@@ -122,7 +122,8 @@ def minimise(
     The status is ``CONVERGED`` when the squared Newton decrement and the step are both negligible
     under the exact, positive definite Hessian; that last step is then taken too. It is
     ``INFEASIBLE`` when a primal minimum lies above ``ceiling``, or a dual value below its negative,
-    or when the objective says so.
+    or when the objective says so. With no iterations allowed it makes no pass, which is how a
+    sample that needs no solution stays out of a batch's way.
     """
     limits, recorder = tolerances(start.dtype), trace.recorder.value
 
@@ -176,10 +177,10 @@ def minimise(
         step=jnp.zeros_like(start),
         slope=jnp.zeros((), start.dtype),
         margin=jnp.array(FIRST_MARGIN, start.dtype),
-        status=jnp.int32(_RUNNING),
+        status=_first_that_holds((jnp.asarray(max_iterations) < 1, Status.NOT_CONVERGED)),
         iterations=jnp.int32(0),
     )
-    last = lax.while_loop(lambda state: state.status == _RUNNING, advance, first)
+    last = loops.repeat("newton", lambda state: state.status == _RUNNING, advance, first)
     if recorder is not None:
         recorder.note_end(last.status)
     return Solution(last.point + last.step, last.value, last.margin, last.status, last.iterations)

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypedDict, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -30,6 +31,7 @@ _SOLVERS = {
     "jaxopt-lbfgs": lbfgs_solver,
 }
 _MAX_DOUBLINGS = 30
+_CLEARLY = 1.001
 _DOMINANT_SHARE = 0.2  # Here the standard errors are typically a quarter too small.
 _Extra = TypeVar("_Extra")
 
@@ -156,13 +158,15 @@ def solve(
     options: Options,
     observations: int,
     search: Callable[[Solver], Solver] = lambda solver: solver,
+    least_widening: Array | None = None,
 ) -> Solved:
     """Solve, and judge the solution.
 
     Residuals after the first ``observations`` of each equation stand for implied coefficients.
     ``search`` may give the solver further starts, unless there are restrictions.
+    ``least_widening`` is a factor below which the error support is known to be too narrow.
     """
-    solved = _solve(problem, start, options, observations, search)
+    solved = _solve(problem, start, options, observations, search, least_widening)
     if options.get("solver") != "dual":
         return solved
     # The dual leaves a saturated coefficient exactly on its edge, where φ′ has lost its digits.
@@ -174,10 +178,15 @@ def solve(
 
 
 def until_feasible(
-    attempt: Callable[[Array], tuple[Solution, _Extra]], point: Array, extra: _Extra
+    attempt: Callable[[Array, Array], tuple[Solution, _Extra]],
+    limit: Array,
+    point: Array,
+    extra: _Extra,
+    least: Array | None = None,
 ) -> tuple[Solution, _Extra, Array]:
     """Call ``attempt`` with 1, 2, 4, … until it is not infeasible. Add that factor to its result.
 
+    It is also given the ``limit`` on its iterations. Factors clearly below ``least`` are skipped.
     ``point`` and ``extra`` only give the shapes of the result, so the solver is traced once.
     """
 
@@ -185,11 +194,16 @@ def until_feasible(
         return (state[0].status == Status.INFEASIBLE) & (state[2] < 2**_MAX_DOUBLINGS)
 
     def retry(state: tuple[Solution, _Extra, Array]) -> tuple[Solution, _Extra, Array]:
-        return *attempt(2 * state[2]), 2 * state[2]
+        # Under vmap this runs for the samples that are solved too, and they need no iterations.
+        return *attempt(2 * state[2], jnp.where(infeasible(state), limit, 0)), 2 * state[2]
 
     half = jnp.array(0.5, point.dtype)
     untried = Solution(point, half, half, jnp.int32(Status.INFEASIBLE), jnp.int32(0))
-    return lax.while_loop(infeasible, retry, (untried, extra, half))
+    skipped = half
+    if least is not None:
+        factors = np.exp2(np.arange(_MAX_DOUBLINGS)).astype(point.dtype)
+        skipped = jnp.where(_CLEARLY * factors < least, factors, half).max()
+    return lax.while_loop(infeasible, retry, (untried, extra, skipped))
 
 
 def _solve(
@@ -198,6 +212,7 @@ def _solve(
     options: Options,
     observations: int,
     search: Callable[[Solver], Solver],
+    least_widening: Array | None,
 ) -> Solved:
     solver, weight = options.get("solver", "newton"), get_weight(options, start)
     limit = jnp.asarray(options.get("max_iterations", newton.MAX_ITERATIONS))
@@ -208,7 +223,7 @@ def _solve(
         problem = conditioned(problem, start)
     is_error = jnp.arange(problem.row_weights.shape[-1]) < observations
 
-    def run(posed: Problem) -> tuple[Solution, Array]:
+    def run(posed: Problem, limit: Array) -> tuple[Solution, Array]:
         if not relations:
             solution = concentrated.solve(posed, start, limit, search(_SOLVERS[solver]))
             return feasibility.reviewed(posed, None, start, solution), start[:0]
@@ -222,9 +237,9 @@ def _solve(
         wider = replace(errors, half_width=errors.half_width * jnp.where(is_error, factor, 1))
         return problem._replace(error_support=wider)
 
-    def attempt(factor: Array) -> tuple[Solution, Array]:
+    def attempt(factor: Array, limit: Array) -> tuple[Solution, Array]:
         posed = widened(factor)
-        solution, multipliers = run(posed)
+        solution, multipliers = run(posed, limit)
         if options.get("clear"):
             support = posed.error_support
             errors = support.standardise(posed.residuals(posed.supports.restore(solution.point)))
@@ -236,11 +251,13 @@ def _solve(
         return solution, multipliers
 
     if options.get("infeasible", "fail") == "fail":
-        solution, multipliers = run(problem)
+        solution, multipliers = run(problem, limit)
         solved = _judge(problem, solution, weight, observations)
     else:
         unpriced = jnp.zeros(len(relations), start.dtype)
-        solution, multipliers, factor = until_feasible(attempt, start, unpriced)
+        solution, multipliers, factor = until_feasible(
+            attempt, limit, start, unpriced, least_widening
+        )
         solved = _judge(widened(factor), solution, weight, observations)
         solved = solved._replace(flags=solved.flags | flag_if(factor > 1, Flag.WIDENED))
     if not relations:

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from entropy_jax.programs import regroup
+
 
 def map_batches(function: Callable[[Any], Any], inputs: Any, count: Array, lanes: int) -> Any:
     """Map over the first ``count`` inputs, ``lanes`` at a time; later outputs are left at zero."""
@@ -16,7 +18,7 @@ def map_batches(function: Callable[[Any], Any], inputs: Any, count: Array, lanes
         return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, index * lanes, lanes), inputs)
 
     # Under jit the function is traced once, for both its shapes and the loop.
-    batched = jax.jit(jax.vmap(function), inline=True)
+    batched = jax.jit(regroup.for_batch(lanes)(jax.vmap(function)), inline=True)
     shapes = batched.eval_shape(batch(0))
     empty = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), shapes)
 

@@ -71,17 +71,17 @@ class _Fit(NamedTuple):
 
     def run(
         self,
-        advance: Callable[[Array], Pass],
+        advance: Callable[[Array, Any], Pass],
         options: Mapping[str, Any],
-        error_width: Array | None = None,
+        carried: passes.Errors | None = None,
     ) -> Pass:
         if not options.get("iterate", False):
-            return advance(self.start)
+            return advance(self.start, None)
         keep = options.get("unsettled", "fail") == "keep"
-        return settle(advance, self.start, options.get("max_passes", MAX_PASSES), keep, error_width)
+        return settle(advance, self.start, options.get("max_passes", MAX_PASSES), keep, carried)
 
     def inverted(self, options: Mapping[str, Any]) -> Pass:
-        return self.run(lambda params: passes.invert(self.moment_form(params)), options)
+        return self.run(lambda params, _: passes.invert(self.moment_form(params)), options)
 
     def estimate(self, last: Pass, details: Details | None = None) -> Estimate:
         return conclude(
@@ -222,11 +222,11 @@ def _by_entropy(
         Options, {key: options[key] for key in RestrictedOptions.__annotations__ if key in options}
     )
 
-    def advance(params: Array) -> Pass:
+    def advance(params: Array, last: passes.Errors | None) -> Pass:
         form = fit.moment_form(params)
         if options.get("one_step", False):
             return passes.step_towards_entropy(form, bounds, errors, solving)
-        return passes.minimise_entropy(form, params, bounds, errors, solving)
+        return passes.minimise_entropy(form, params, bounds, errors, solving, last)
 
-    last = fit.run(advance, options, errors.half_width)
+    last = fit.run(advance, options, passes.Errors(errors.half_width, jnp.zeros_like(fit.start)))
     return fit.estimate(last, Details(entropy=passes.entropy_at(last, bounds, errors)))

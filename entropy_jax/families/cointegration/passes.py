@@ -1,9 +1,10 @@
 """Solve one moment form, by inversion or by entropy."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from entropy_jax.core import concentrated, newton
 from entropy_jax.core.conjugate import continued
@@ -17,6 +18,13 @@ from entropy_jax.estimators.linear import Regressions
 from entropy_jax.estimators.result import Entropy, first_failure, singular_unless
 from entropy_jax.families.cointegration.moment_form import MomentForm
 from entropy_jax.specs.model import Model
+
+
+class Errors(NamedTuple):
+    """The moments' errors in a pass: their support's half-width, after any widening, and φ′."""
+
+    half_width: Array
+    multipliers: Array
 
 
 def invert(form: MomentForm) -> Pass:
@@ -36,10 +44,23 @@ def _pose(
 
 
 def minimise_entropy(
-    form: MomentForm, start: Array, supports: Support, errors: Support, options: Options
+    form: MomentForm,
+    start: Array,
+    supports: Support,
+    errors: Support,
+    options: Options,
+    last: Errors | None,
 ) -> Pass:
-    """Return the b of least cross entropy in γ = M·b + v: (3.21) of Balcombe (2006)."""
-    solved = entropy.solve(_pose(form, supports, errors, options), start, options, len(start))
+    """Return the b of least cross entropy in γ = M·b + v: (3.21) of Balcombe (2006).
+
+    In an iteration, the errors of the ``last`` pass only shorten the search.
+    """
+    problem, least = _pose(form, supports, errors, options), None
+    if last is not None:
+        problem = problem._replace(guess=lax.stop_gradient(last.multipliers))
+        least = lax.stop_gradient(least_widening(form, supports, errors))
+    solved = entropy.solve(problem, start, options, len(start), least_widening=least)
+    widened = solved.entropy.error_support.half_width
     plain = invert(form)
     return plain._replace(
         params=solved.params,
@@ -47,8 +68,29 @@ def minimise_entropy(
         status=first_failure(plain.status, solved.status),
         flags=solved.flags & ~int(Flag.DOMINANT_ROWS),  # This covariance does not rest on φ″.
         objective=solved.objective,
-        error_width=solved.entropy.error_support.half_width,
+        carried=Errors(widened, solved.entropy.error_multipliers[0]),
     )
+
+
+def least_widening(form: MomentForm, supports: Support, errors: Support) -> Array:
+    """Return a factor that the error support must be widened by, at least.
+
+    Any weights on the moments give one: their sum of the errors must cover what the most favourable
+    coefficients leave of their sum of γ. Those tried here pick out each coefficient, and then
+    together all that lie outside their supports.
+    """
+
+    def most(support: Support, directions: Array) -> Array:
+        lower, upper = support.bounds()
+        furthest = jnp.where(directions > 0, upper, lower) - support.centre
+        return jnp.where(directions == 0, 0, directions * furthest).sum(axis=1)
+
+    outside = supports.half_width * supports.overshoot(supports.standardise(form.params))
+    outside = outside / jnp.diagonal(form.cov)
+    weights = jnp.vstack([jnp.diag(outside), outside]) @ form.cov @ form.matrix.T
+    directions, room = weights @ form.matrix, most(errors, weights)
+    asked = directions @ (form.params - supports.centre) - (weights * errors.centre).sum(axis=1)
+    return jnp.where(room > 0, (asked - most(supports, directions)) / room, 0).max()
 
 
 def step_towards_entropy(
@@ -70,14 +112,14 @@ def step_towards_entropy(
     return plain._replace(
         params=supports.restore(moved),
         status=first_failure(plain.status, status),
-        error_width=errors.half_width,
+        carried=Errors(errors.half_width, jnp.zeros_like(point)),
     )
 
 
 def entropy_at(last: Pass, supports: Support, errors: Support) -> Entropy:
     """Return the supports of the last pass, and where its coefficients lie in them."""
-    assert last.error_width is not None
+    width = last.carried.half_width
     margin = newton.tolerances(last.params.dtype).last_margin
     tilts = continued(supports, supports.standardise(last.params), margin).multiplier
-    errors, no_rows = replace(errors, half_width=last.error_width), jnp.zeros((1, 0), tilts.dtype)
-    return Entropy(supports, errors, no_rows, tilts, no_rows, jnp.nan * last.error_width)
+    errors, no_rows = replace(errors, half_width=width), jnp.zeros((1, 0), tilts.dtype)
+    return Entropy(supports, errors, no_rows, tilts, no_rows, jnp.nan * width)

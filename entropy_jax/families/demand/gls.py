@@ -74,7 +74,7 @@ def fourier(
         residuals = first - move @ vectors
         return checked_inverse(residuals @ residuals.T / columns.nobs + floor)
 
-    def advance(move: Array) -> Pass:
+    def advance(move: Array, _: None = None) -> Pass:
         weights = precision(move)
         cov = checked_inverse(jnp.einsum("ab,aibj->ij", weights, products))
         moved = cov @ jnp.einsum("ab,aib->i", weights, moments)

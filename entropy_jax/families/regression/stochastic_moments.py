@@ -92,7 +92,10 @@ def gme_moment(
 
     if options.get("infeasible", "fail") == "widen":
         solution, _, factor = entropy.until_feasible(
-            lambda factor: (_solve(grid, widened(factor), limit), None), ranges.centre, None
+            lambda factor, most: (_solve(grid, widened(factor), most), None),
+            limit,
+            ranges.centre,
+            None,
         )
         dual = widened(factor)
     else:
