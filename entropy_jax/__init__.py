@@ -3,7 +3,10 @@
 Names are imported when they are first used, so ``import entropy_jax`` does not load JAX.
 """
 
+import gc
 import importlib
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from entropy_jax import _moved
@@ -64,10 +67,24 @@ _moved.install()
 def __getattr__(name: str) -> Any:
     """Import a public name on first use."""
     if name in ("arrays", "extend", "measures"):
-        return importlib.import_module(f"{__name__}.{name}")
+        return _imported(f"{__name__}.{name}")
     if name in _HOMES:
-        return getattr(importlib.import_module(_HOMES[name].partition(":")[0]), name)
+        return getattr(_imported(_HOMES[name].partition(":")[0]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _imported(module: str) -> ModuleType:
+    """Import with the garbage collector paused. It would search JAX and pandas often, in vain."""
+    if module in sys.modules or not gc.isenabled():
+        return importlib.import_module(module)
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        if not gc.get_freeze_count():  # This counts all objects as old, without a search.
+            gc.freeze()
+            gc.unfreeze()
+        gc.enable()
 
 
 def __dir__() -> list[str]:

@@ -5,15 +5,13 @@ comparisons and the functions listed here.
 """
 
 import ast
-import functools
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from formulaic import transforms
 
+from entropy_jax.data.aliases import column_name, label
 from entropy_jax.data.columns import Columns
-from entropy_jax.data.terms import column_name, label
 from entropy_jax.data.timeline import Timeline
 from entropy_jax.specs.errors import SettingError, suggest
 
@@ -51,11 +49,12 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "bs": {"df": 4, "degree": 3},
     "C": {"base": None},
 }
-_FITTED: dict[str, Any] = {
-    "center": transforms.center,
-    "scale": transforms.scale,
-    "poly": transforms.poly,
-    "bs": functools.partial(transforms.basis_spline, extrapolation="extend"),
+# formulaic's transforms, with the settings that they always get.
+_FITTED: dict[str, dict[str, Any]] = {
+    "center": {},
+    "scale": {},
+    "poly": {},
+    "bs": {"extrapolation": "extend"},
 }
 FUNCTIONS = (*_ELEMENTWISE, *_SETTINGS)
 _MAX_DEPTH = 100
@@ -217,12 +216,15 @@ class Expression:
         return pd.Categorical(values)
 
     def _fitted(self, x: np.ndarray) -> Values:
+        from formulaic.transforms import TRANSFORMS  # Slow to import, and few formulas need it.
+
         first = not self.state and not self.settings.get("raw")
         needed = self.settings.get("degree", 1) + 1
         if first and self.function != "center" and len(np.unique(x)) < needed:
             raise self._refuse(f"this needs {needed} or more distinct values. Remove it.")
         try:
-            result = _FITTED[self.function](x, **self.settings, _state=self.state)
+            settings = self.settings | _FITTED[self.function]
+            result = TRANSFORMS[self.function](x, **settings, _state=self.state)
         except ValueError as error:
             raise self._refuse(str(error)) from None
         result = getattr(result, "__wrapped__", result)

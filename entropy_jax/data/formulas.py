@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula
-from formulaic.parser import types
 
 from entropy_jax.data.columns import Columns
 from entropy_jax.data.endogeneity import default_instruments, doubtful_instruments
@@ -178,6 +176,9 @@ class _Encoder:
         ):
             plain: dict[Term, Any] = {(text,): {names[text]: values[text]} for text in values}
             return {term: plain.get(term) or {INTERCEPT: np.ones(len(rows))} for term in terms}
+        from formulaic import SimpleFormula  # Slow to import, and plain columns do not need it.
+        from formulaic.parser import types
+
         self._check_width(terms, values, len(rows))
         products = [
             types.Term([types.Factor(names[text], eval_method="lookup") for text in term])

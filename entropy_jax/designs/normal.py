@@ -11,9 +11,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax, random
 from numpy.polynomial import chebyshev
-from scipy import special
 
 from entropy_jax.core.elementary import log_ratio
 from entropy_jax.core.platform import on_cpu
@@ -34,7 +34,9 @@ def _coefficients() -> list[float]:
     def exact(node: Any) -> Any:
         w = (_CENTRE + _HALF_RANGE * node) ** 2 - _SHIFT
         x = np.sqrt(-np.expm1(-w))
-        inverse = np.where(x < 0.5, special.erfinv(x), special.erfcinv(np.exp(-w) / (1 + x)))
+        inverse = np.where(
+            x < 0.5, scipy.special.erfinv(x), scipy.special.erfcinv(np.exp(-w) / (1 + x))
+        )
         return np.sqrt(2) * inverse / x
 
     return list(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(exact, _DEGREE))))

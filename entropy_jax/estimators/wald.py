@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 
 def wald_statistic(difference: Any, cov: Any) -> Any:
@@ -45,5 +45,7 @@ def critical_value(level: float, restrictions: int = 1, df: float | None = None)
     It is from χ², or with ``df`` it is ``restrictions`` times that from F(restrictions, df).
     """
     if df is None:
-        return float(special.chdtri(restrictions, level))
-    return restrictions * float(special.fdtri(restrictions, df, 1 - level)) if df > 0 else np.nan
+        return float(scipy.special.chdtri(restrictions, level))
+    return (
+        restrictions * float(scipy.special.fdtri(restrictions, df, 1 - level)) if df > 0 else np.nan
+    )

@@ -12,7 +12,6 @@ from entropy_jax.fitting.setup import Setup
 from entropy_jax.programs.batches import map_batches
 from entropy_jax.programs.binding import Program
 from entropy_jax.programs.compiler import run
-from entropy_jax.study.run.kernels import CPU_LANES
 
 Variation = Callable[[Any, Any], tuple[list[Array], Array, Array]]
 """``vary(shared, case)`` returns one fit's numeric settings, data and row weights."""
@@ -48,6 +47,8 @@ def fit_many(
 
     Every call has the same capacity, which falls with the size of the data to bound the memory.
     """
+    from entropy_jax.study.run.kernels import CPU_LANES  # One fit alone needs no study code.
+
     lanes = CPU_LANES if setup.values.size * CPU_LANES <= _MOST_CELLS else 1
     if setup.values.size <= _FEW_CELLS:
         lanes *= 4  # Fits to one table take alike many passes, so few lanes wait.

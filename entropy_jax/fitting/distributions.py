@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from jax import Array
 from numpy.typing import ArrayLike
-from scipy import special
 
 from entropy_jax.core.support import Support
 from entropy_jax.estimators.result import Entropy
@@ -228,4 +228,4 @@ def _probabilities_kernel(_: None, supports: Support, multipliers: Array) -> Arr
 
 
 def _shannon(probabilities: Array | np.ndarray) -> np.ndarray:
-    return np.asarray(special.entr(probabilities).sum(axis=-1))
+    return np.asarray(scipy.special.entr(probabilities).sum(axis=-1))

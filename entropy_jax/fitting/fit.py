@@ -57,7 +57,7 @@ def fit(
         "lags": lags,
     }
     # A user's estimator may have settings with the names of a demand system's columns.
-    own = ESTIMATORS.classes.get(str(kind), EstimatorSpec).model_fields
+    own = (ESTIMATORS.get(str(kind)) or EstimatorSpec).model_fields
     for name, value in {"inputs": inputs, "output": output, "cost": cost}.items():
         if value is not None:
             (given["estimator"] if name in own else given)[name] = value

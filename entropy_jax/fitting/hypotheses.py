@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import jax
 import numpy as np
+import scipy
 from jax import Array
-from scipy import special
 
 from entropy_jax.core.relations import Restrictions
 from entropy_jax.core.status import Flag, Status
@@ -34,7 +34,7 @@ class HypothesisTest:
     @property
     def pvalue(self) -> float:
         """The probability of a larger statistic under the hypothesis."""
-        return float(special.chdtrc(self.df, self.statistic))
+        return float(scipy.special.chdtrc(self.df, self.statistic))
 
     def __repr__(self) -> str:
         """Return the result on one line."""

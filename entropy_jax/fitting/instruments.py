@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+import scipy
 
 from entropy_jax.fitting.covariance import variance_of_sum
 from entropy_jax.fitting.estimates import Estimates
@@ -114,16 +114,16 @@ class _Stage:
             share = np.sum((own @ self.excluded) ** 2) / max(own @ own, _ROUNDING**2)
             plain = self._f(own, count)
             conditional = self._f(self._two_stage_residuals(own, others), count - others.shape[1])
-            yield name, [share, plain, count, special.fdtrc(count, free, plain), conditional]
+            yield name, [share, plain, count, scipy.special.fdtrc(count, free, plain), conditional]
 
     def agreement(self) -> Iterator[tuple[str, list[float]]]:
         """Yield the row of ``overidentification``, if an instrument is to spare."""
-        unused = self.excluded @ linalg.null_space(self.regressors.T @ self.excluded)
+        unused = self.excluded @ scipy.linalg.null_space(self.regressors.T @ self.excluded)
         errors = self._two_stage_residuals(self.response, self.regressors)
         if (df := unused.shape[1]) and self.spare > 0 and np.linalg.norm(errors) > _ROUNDING:
             name = "Sargan" if self.setup.cov_type == "unadjusted" else "J"
             statistic = self._wald(unused, errors, errors)
-            yield self.prefix + name, [statistic, df, special.chdtrc(df, statistic)]
+            yield self.prefix + name, [statistic, df, scipy.special.chdtrc(df, statistic)]
 
     def _two_stage_residuals(self, values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
         slopes = np.linalg.lstsq(self.excluded.T @ regressors, values @ self.excluded)[0]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from entropy_jax.fitting.arguments import tail
 from entropy_jax.report.formats import fixed, interval_ends, number
@@ -28,12 +28,14 @@ def inference(
     values, errors, share = np.ravel(values), np.ravel(errors), 1 - tail(level)
     ratios = values / np.where(errors > 0, errors, np.nan)
     below = -np.abs(ratios)
-    reach = errors * (special.ndtri(share) if df is None else special.stdtrit(df, share))
+    reach = errors * (
+        scipy.special.ndtri(share) if df is None else scipy.special.stdtrit(df, share)
+    )
     columns = {
         "estimate": values,
         "std_error": errors,
         "tstat": ratios,
-        "pvalue": 2 * (special.ndtr(below) if df is None else special.stdtr(df, below)),
+        "pvalue": 2 * (scipy.special.ndtr(below) if df is None else scipy.special.stdtr(df, below)),
         "lower": values - reach,
         "upper": values + reach,
     }

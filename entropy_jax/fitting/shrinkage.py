@@ -83,7 +83,8 @@ def unshrunk(setup: Setup) -> Unshrunk | None:
         if set(setup.model.endogenous) - observed:
             return None
     name, changes = spec.counterpart
-    kind = ESTIMATORS.classes[changes["kind"]] if "kind" in changes else type(spec)
+    kind = ESTIMATORS.get(changes["kind"]) if "kind" in changes else type(spec)
+    assert kind is not None
     given = spec.model_dump(exclude_unset=True)
     if given.get("restrictions") and "restrictions" not in kind.model_fields:
         return None

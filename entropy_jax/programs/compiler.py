@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
+from weakref import WeakValueDictionary
 
 import jax
 import jaxlib
@@ -19,8 +20,12 @@ Work = Literal["batch", "large", "small"]
 """A ``batch`` of small fits keeps to one core, and a ``large`` problem may use them all. A
 ``small`` one is a moment's work: it compiles several times sooner, and runs that much slower."""
 
-_programs: dict[Hashable, Any] = {}
-_locks: dict[Hashable, threading.Lock] = {}
+MOST_PROGRAMS = 64
+"""A program holds about 15 MB and 200 memory maps, of the 65,530 that Linux allows a process."""
+
+_programs: dict[Hashable, Any] = {}  # In the order of their last use.
+_locks: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
+_bookkeeping = threading.Lock()
 _tracing = threading.RLock()
 """Tracing holds the GIL. Threads that take turns at it compile while the next one traces."""
 
@@ -64,12 +69,30 @@ def program(
     shapes, device = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves), devices.current()
     chosen, recorder = tuple(options(work).items()), trace.recorder.value
     key = (kernel, static, structure, shapes, device.platform, device.id, recorder, chosen)
-    with _locks.setdefault(key, threading.Lock()):
-        if key not in _programs:
+    with _bookkeeping:
+        if (found := _programs.pop(key, None)) is not None:
+            _programs[key] = found
+            return found
+        building = _locks.setdefault(key, threading.Lock())
+    with building:
+        if (found := _programs.get(key)) is None:
             bound = functools.partial(kernel, static)
             bound.__name__ = getattr(kernel, "__name__", "program")  # type: ignore[attr-defined]
-            _programs[key] = _build(key, jax.jit(bound), arrays, dict(chosen))
-    return _programs[key]
+            found = _build(key, jax.jit(bound), arrays, dict(chosen))
+            _keep(key, found)
+    return found
+
+
+def _keep(key: Hashable, compiled: Any) -> None:
+    """Hold a program. When there are too many, drop the quarter that has been idle the longest."""
+    with _bookkeeping:
+        _programs[key] = compiled
+        if len(_programs) <= MOST_PROGRAMS:
+            return
+        for idle in list(_programs)[: len(_programs) - MOST_PROGRAMS * 3 // 4]:
+            del _programs[idle]
+    with _tracing:  # JAX keeps about 2 MB of traces for each program, and can drop only all.
+        jax.clear_caches()
 
 
 def _build(key: Hashable, jitted: Any, arrays: tuple[Any, ...], chosen: dict[str, Any]) -> Any:
@@ -88,7 +111,7 @@ def _build(key: Hashable, jitted: Any, arrays: tuple[Any, ...], chosen: dict[str
     entry = None if trace.recorder.value else cache.entry(description)
     compiled = cache.load(entry) if entry else None
     if compiled is None:
-        compiled = (lowered or lower()).compile(chosen)
+        compiled = compile_lowered(lowered or lower(), chosen)
         if entry:
             cache.store(entry, compiled)
     return compiled
@@ -136,13 +159,22 @@ def options(work: Work = "batch") -> dict[str, Any]:
     }
     if jaxlib.__version__.startswith("0.10."):
         wanted["xla_cpu_use_fusion_emitters"] = False
-    return _accepted(tuple(wanted.items()))
+    return wanted
+
+
+def compile_lowered(lowered: Any, chosen: dict[str, Any]) -> Any:
+    """Compile with those of the options that this version of XLA knows; they come and go."""
+    try:
+        return lowered.compile(chosen)
+    except jax.errors.JaxRuntimeError:
+        known = _accepted(tuple(chosen.items()))
+        if known == chosen:
+            raise
+    return lowered.compile(known)
 
 
 @functools.cache
 def _accepted(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
-    """Return the options that this version of XLA knows; they come and go."""
-
     def loop(start: jax.Array) -> jax.Array:
         return lax.while_loop(lambda x: x > 1, lambda x: lax.optimization_barrier(x / 2), start)
 

@@ -66,13 +66,7 @@ _NOT_A_KEY = re.compile(r"\[key\]$|function-\w+\[|constrained-|(literal|list|dic
 class Spec(BaseModel):
     """Frozen settings that refuse unknown keys."""
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        defer_build=True,
-        use_attribute_docstrings=True,
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import importlib
+import os
+from collections.abc import Callable
 from pathlib import Path
 
 import entropy_jax
@@ -26,14 +28,20 @@ SETTINGS = (
 DEFAULT_ESTIMATOR = "gme"
 
 
-def load() -> None:
-    """Import the settings, which register themselves."""
+def load(enough: Callable[[], bool] = lambda: False) -> None:
+    """Import the settings, which register themselves, in order and until there are ``enough``."""
     for module in SETTINGS:
+        if enough():
+            return
         importlib.import_module(module)
 
 
 @functools.cache
 def source_digest() -> str:
     """Return a hash of all of the package's source."""
-    source = b"".join(path.read_bytes() for path in sorted(PACKAGE.rglob("*.py")))
+    paths = []
+    for folder, inner, names in os.walk(PACKAGE):
+        inner[:] = sorted(set(inner) - {"__pycache__"})
+        paths += [Path(folder, name) for name in sorted(names) if name.endswith(".py")]
+    source = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]

@@ -65,16 +65,22 @@ class Registry(Generic[C]):
         built_in.load()
         return self._classes
 
+    def get(self, kind: str) -> type[C] | None:
+        """Return the class of one kind, if there is one. Only the families up to its own load."""
+        built_in.load(lambda: kind in self._classes)
+        return self._classes.get(kind)
+
     def parse(self, given: Any) -> C:
         """Validate settings as the class that their ``kind`` names; a bare kind will do."""
-        classes = self.classes
         settings = {"kind": given} if isinstance(given, str) else given
         if not isinstance(settings, Mapping):
             raise SettingError((), f"expected the settings of one {self.noun}, with a kind.")
         if "kind" not in settings:
-            raise SettingError("kind", f"this setting is required. {suggest('', classes)}")
+            advice = suggest("", self.classes)
+            raise SettingError("kind", f"this setting is required. {advice}")
         kind = settings["kind"]
-        if not isinstance(kind, str) or kind not in classes:
-            problem = f"there is no {self.noun} '{kind}'. {suggest(kind, classes)}"
+        found = self.get(kind) if isinstance(kind, str) else None
+        if found is None:
+            problem = f"there is no {self.noun} '{kind}'. {suggest(kind, self.classes)}"
             raise SettingError(() if isinstance(given, str) else "kind", problem)
-        return classes[kind].parse(settings)
+        return found.parse(settings)

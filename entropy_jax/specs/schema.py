@@ -1,8 +1,13 @@
 """The JSON Schemas of study and model files, for editors."""
 
+import ast
+import functools
+import inspect
+import sys
+from itertools import pairwise
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from entropy_jax.specs import built_in
 from entropy_jax.specs.estimator import ESTIMATORS
@@ -32,11 +37,50 @@ def model_schema() -> dict[str, Any]:
     return _schema(FitSpec, "model", {"EstimatorSpec": ESTIMATORS})
 
 
+class _Described(GenerateJsonSchema):
+    """Describes each setting by the docstring below it.
+
+    pydantic can do that too, but it then reads the source of every class at every start.
+    """
+
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        found = super().model_schema(schema)
+        texts: dict[str, str | None] = {}
+        for one in reversed(schema["cls"].__mro__):
+            texts |= _docstrings(one.__module__).get(one.__name__, {})
+        for name, setting in found.get("properties", {}).items():
+            if texts.get(name):
+                setting["description"] = texts[name]
+        return found
+
+
+@functools.cache
+def _docstrings(module: str) -> dict[str, dict[str, str | None]]:
+    """Return the docstring of each field, by class, in one of this package's modules."""
+
+    def text(node: ast.stmt | None) -> str | None:
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            return inspect.cleandoc(str(node.value.value))
+        return None
+
+    source = inspect.getsource(sys.modules[module]) if module.startswith("entropy_jax.") else ""
+    return {
+        node.name: {
+            ast.unparse(field.target): text(following)
+            for field, following in pairwise([*node.body, None])
+            if isinstance(field, ast.AnnAssign)
+        }
+        for node in ast.parse(source).body
+        if isinstance(node, ast.ClassDef)
+    }
+
+
 def _schema(settings: type, title: str, registries: dict[str, Any]) -> dict[str, Any]:
     classes: list[Any] = [settings]
     for registry in registries.values():
         classes += registry.classes.values()
-    references, schema = models_json_schema([(one, "validation") for one in classes])
+    wanted: Any = [(one, "validation") for one in classes]
+    references, schema = models_json_schema(wanted, schema_generator=_Described)
     definitions = schema["$defs"]
     for name, registry in registries.items():
         kinds = registry.classes

@@ -252,3 +252,19 @@ def test_products_have_the_order_and_names_that_formulaic_gives(right):
 def test_a_formula_that_explodes_is_refused(right):
     with pytest.raises(InputError, match="over 100,000 terms"):
         parse_equation(f"y ~ {right}", [f"x{i}" for i in range(90)])
+
+
+@given(
+    names=st.lists(st.sampled_from(["y", "a", "b_1", "in", "yield", "é", "a.b", "C"]), min_size=2),
+    constant=st.sampled_from(["", "0 + ", "1+"]),
+    plus=st.sampled_from(["+", " + ", "  +"]),
+)
+def test_a_plain_sum_is_read_as_formulaic_reads_it(names, constant, plus):
+    def outcome(brackets):
+        formula = f"{names[0]} ~ {constant}{brackets.format(plus.join(names[1:]))}"
+        try:
+            return parse_equation(formula, names)
+        except InputError as error:
+            return str(error)
+
+    assert outcome("{}") == outcome("({})")

@@ -7,8 +7,6 @@ from entropy_jax.programs import compiler
 @pytest.fixture
 def compilations(monkeypatch):
     """Forget what is compiled, and list every program that XLA compiles from now on."""
-    with compiler.numerics():
-        compiler.options()
     monkeypatch.setattr(compiler, "_programs", {})
     seen = []
 

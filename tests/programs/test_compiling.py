@@ -1,8 +1,12 @@
+import gc
 import os
 import subprocess
 import sys
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -132,3 +136,33 @@ print(any("kernel" in event for event in events), results.summary.value.sum())
     )
     assert warm.stdout == cold.stdout.replace("True", "False") != cold.stdout
     assert warm.stderr == ""
+
+
+def test_an_option_that_xla_does_not_know_is_left_out(compilations, monkeypatch):
+    known = compiler.options()
+    monkeypatch.setattr(compiler, "options", lambda _: known | {"xla_cpu_no_such_option": True})
+    assert call_afresh() == [0, 3, 6]
+
+
+def test_a_process_holds_only_the_programs_that_it_used_last(compilations, monkeypatch):
+    def call(factor):
+        return compiler.run(scale, factor, np.ones(1)).item()
+
+    cleared = []
+    monkeypatch.setattr(compiler, "MOST_PROGRAMS", 4)
+    monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
+    assert call(2) == 2
+    first = weakref.ref(*compiler._programs.values())
+    for factor in range(3, 12):
+        assert (call(factor), call(100)) == (factor, 100)
+        assert len(compiler._programs) <= 4
+    gc.collect()
+    assert len(compilations) == 11  # The one in constant use was never compiled again.
+    assert (first(), len(compiler._locks), len(cleared)) == (None, 0, 4)
+    assert call(2) == 2
+
+
+def test_threads_that_ask_together_compile_once(compilations):
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda _: compiler.run(scale, 7, np.ones(1)).item(), range(8))
+    assert (list(found), len(compilations)) == ([7] * 8, 1)

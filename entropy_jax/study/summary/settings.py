@@ -35,7 +35,6 @@ def _define(
         __base__=base,
         __doc__=summary,
         __module__=__name__,
-        __cls_kwargs__={"use_attribute_docstrings": False},  # There is no source to search.
         **field,
     )
     settings.function = f"entropy_jax.study.summary.statistics:{kind}"

@@ -57,9 +57,9 @@ def test_cressie_read_has_the_named_members_as_limits(kind, power):
 
 def test_every_power_shares_one_program():
     fit("cressie-read")
-    compiled = len(compiler._programs)
+    compiled = set(compiler._programs)
     assert all(fit("cressie-read", power=power).converged for power in (-1, 0, 0.25, 1))
-    assert len(compiler._programs) == compiled
+    assert set(compiler._programs) == compiled
 
 
 @pytest.mark.parametrize("iterate", [False, pytest.param(True, marks=slow)])
