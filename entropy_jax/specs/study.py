@@ -106,6 +106,8 @@ class StudySpec(Repetition):
     )
     common_replications: bool = False
     """Summarise only the replications in which every estimator succeeded."""
+    common_draws: bool = False
+    """Make every cell's samples from the same random numbers, so that curves are smooth."""
     variance_reduction: bool = False
     """Use control variates, which give means and squared errors smaller Monte Carlo errors."""
     chunk_size: Count | None = None

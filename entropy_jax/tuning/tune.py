@@ -91,13 +91,17 @@ def tune(
             )
         search = _search(cube, risks)
         converged = search.run(max_evaluations)
-        tuned, rows = cube.estimator(search.best), []
+        tuned, rows, gains = cube.estimator(search.best), [], []
         for name, unit in units.items():
             risk = Risk(unit, _scored(base, unit), range(count, count + fresh), keep=False)
-            rows.append({"truth": name} | _compare(risk.losses(first), risk.losses(tuned)))
+            losses = risk.losses(first), risk.losses(tuned)
+            rows.append({"truth": name} | _compare(*losses))
+            gains.append(losses[0] - losses[1])
     table = pd.DataFrame(rows)
     before, after, gain = table[["before", "after", "gain"]].to_numpy().mean(axis=0).tolist()
     error = math.hypot(*table["gain_mcse"]) / len(table)  # Each design has its own stream.
+    if base.spec.common_draws:
+        error = average(np.mean(gains, axis=0)).mcse
     return Tuning(cube.values(search.best), before, after, gain, error, converged, table)
 
 
@@ -105,7 +109,7 @@ def _units(base: Study, truths: Sequence[Mapping[str, Any]], label: str) -> dict
     """Return the estimator under each truth and in each cell, by a description of those."""
     if not truths or not all(isinstance(truth, Mapping) for truth in truths):
         raise InputError("truths: give a list of mappings, such as [{}, {'design.n': 50}].")
-    found, streams = {}, set()
+    found, seen = {}, set()
     for index, truth in enumerate(truths):
         for name in truth:
             if name.partition(".")[0] != "design" or name in base.spec.sweep:
@@ -114,9 +118,9 @@ def _units(base: Study, truths: Sequence[Mapping[str, Any]], label: str) -> dict
         for unit in (one for one in Study(base, truth).units if one.label == label):
             if unit.estimator != base.spec.estimators[label]:
                 raise InputError(f"The sweep varies {label}, which is being tuned. Drop that axis.")
-            if (stream := (unit.source.seed, unit.source.words)) in streams:
+            if unit.source.identity in seen:
                 raise InputError(f"truths.{index}: this design appears twice. Give each one once.")
-            streams.add(stream)
+            seen.add(unit.source.identity)
             found[f"{index}" if unit.cell_id == "all" else f"{index}: {unit.cell_id}"] = unit
     return found
 

@@ -34,12 +34,12 @@ def expand(
 
     ``complete`` reads the files that a design names.
     """
-    builder = _Builder(settings, list(spec.estimators), complete, False)
+    builder = _Builder(settings, list(spec.estimators), complete, spec.common_draws)
     cells = [builder.cell(choices) for choices in combinations(settings, spec)]
     share_rows(builder.units.values())
     kept = [one for (_, key), one in builder.cautions.items() if key not in builder.effective]
     most = max(cell.replications for cell in cells)
-    if builder.common_draws and not _share_a_seed(builder.sources.values()):
+    if spec.common_draws and not _share_a_seed(builder.sources.values()):
         problem = (
             "this has no effect on comparisons, since no two designs have one seed, and cells of "
             "one design share their samples anyway. Sweep a setting of the design, or remove this."

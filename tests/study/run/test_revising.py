@@ -244,7 +244,7 @@ def test_a_plugins_estimator_is_dropped_without_its_file_and_checked_on_its_retu
 @pytest.mark.slow
 def test_a_replication_follows_its_count_of_replications(command):
     def replicate(count):
-        options = ["--table", 1, "--replications", count, "--no-report"]
+        options = ["--table", "section3.4", "--replications", count, "--no-report"]
         said = command("replicate", "cook-harslett", *options)[2]
         return said, pd.read_csv("results/comparison.csv")
 
