@@ -216,6 +216,7 @@ STUDY = {
 }
 # The keys of a study that can be without effect, each with a value that is.
 IDLE_IN_A_STUDY = {
+    "variance_reduction": ({"variance_reduction": True}, "variance_reduction"),
     "statistics": ({"statistics": ["bias", "rejection"]}, "statistics.1"),
     "parameters": (
         {"parameters": {"b": "x1", "both": ["x1", "Intercept"]}, "statistics": ["sd"]},

@@ -130,7 +130,8 @@ def labelled_results(entry: StudyEntry, study: Study, folder: Path) -> list[tupl
         fields |= {name: value_text(value) for name, value in extra.items()}
         value, mcse = (float(row[name] or "nan") for name in ("value", "mcse"))
         used, nature = int(row["n_used"]), natures[row["statistic"]]
-        results.append((fields, Ours(value, mcse, used, nature, n_run=int(row["n_run"]))))
+        run, ratio = int(row["n_run"]), float(row.get("variance_ratio") or 1)
+        results.append((fields, Ours(value, mcse, used, nature, n_run=run, variance_ratio=ratio)))
     return results
 
 

@@ -19,6 +19,7 @@ class Ours(NamedTuple):
     nature: str = "level"
     failure: str = ""
     n_run: int = 0
+    variance_ratio: float = 1
 
 
 class Verdict(NamedTuple):
@@ -33,8 +34,9 @@ def judge(published: str, replications: int | None, ours: Ours) -> Verdict:
     """Compare with a number as it is printed, whose trailing zeros set its last digit.
 
     A simulated cell's band is three standard errors of the difference, plus half a unit of that
-    digit. The paper's error is ours, scaled to its count of replications; for a share both come
-    from the pooled proportion. Without simulation the band is one unit.
+    digit. The paper's error is ours before any variance reduction, scaled to its count of
+    replications; for a share both come from the pooled proportion. Without simulation the band is
+    one unit.
     """
     theirs, unit = float(published), 10.0 ** int(Decimal(published).as_tuple().exponent)
     if replications is None:
@@ -48,7 +50,8 @@ def judge(published: str, replications: int | None, ours: Ours) -> Verdict:
                 ours.n_used + replications
             )
             variance = pooled * (1 - pooled)
-        band = _BAND_WIDTH * math.sqrt(variance / ours.n_used + variance / replications) + unit / 2
+        plain = variance * ours.variance_ratio
+        band = _BAND_WIDTH * math.sqrt(variance / ours.n_used + plain / replications) + unit / 2
     if ours.failure:
         return Verdict(band, "differs", ours.failure)
     swamped = replications is not None and not band <= abs(theirs)

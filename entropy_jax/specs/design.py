@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from entropy_jax.specs.errors import Caution, Path, means_constant
 from entropy_jax.specs.model import Model
+from entropy_jax.specs.noise import Noise
 from entropy_jax.specs.registry import Component, Registry
 
 
@@ -43,6 +44,10 @@ class DesignSpec(Component):
     def drawn(self) -> tuple[str, ...]:
         """Return the regressors that the settings name, other than the constant."""
         return ()
+
+    def noise(self) -> Noise | None:
+        """Describe the errors, if samples are linear in them and the regressors are independent."""
+        return None
 
     def true_values(self) -> dict[str, float]:
         """Return the true parameters that the settings fix, by their names in the population."""

@@ -50,6 +50,7 @@ class EstimatorSpec(Component):
 
     reader: ClassVar[str | None] = None
     result: ClassVar[str | None] = None
+    linearised: ClassVar[str | None] = None  # Names the conditions that its controls come from.
     takes_inputs: ClassVar[bool] = False  # A fit names its columns by inputs, with no formula.
     time_series: ClassVar[bool] = False  # The rows are consecutive periods, and each counts once.
     autocorrelated: ClassVar[bool] = False  # Errors are AR(1); the estimate ends with their ρ.

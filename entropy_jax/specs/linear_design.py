@@ -12,6 +12,7 @@ from entropy_jax.specs.design import DesignSpec, Population
 from entropy_jax.specs.distributions import Errors, Proxy, Regressors
 from entropy_jax.specs.errors import Caution, SettingError, suggest, within
 from entropy_jax.specs.model import INTERCEPT, RHO, Equation, Model, unique
+from entropy_jax.specs.noise import Noise
 
 Coefficients = Annotated[dict[Name, Real], Field(min_length=1)]
 
@@ -114,6 +115,11 @@ class LinearEquations(DesignSpec):
             error_sd[form.name] = error_sd[heads[0]] if len(heads) == 1 else sd
         truth = [one.name for one in model.parameters + model.reduced_parameters]
         return Population(model, n, (*truth, *self._autocorrelations(model)), error_sd)
+
+    def noise(self) -> Noise:
+        """Describe the errors and the regressors."""
+        covariance = self.errors.population(len(self._equations()))
+        return Noise(self.errors, self.regressors, self.arguments(), covariance)
 
     def cautions(self) -> Iterator[Caution]:
         """Warn of what the regressors and the errors do not use."""

@@ -22,6 +22,7 @@ class Ols(LeastSquaresSpec):
     """Ordinary least squares, equation by equation."""
 
     function = "entropy_jax.estimators.least_squares:ols"
+    linearised = "entropy_jax.estimators.linearised:ols"
     kind: Literal["ols"] = "ols"
 
 
@@ -30,6 +31,7 @@ class Sur(LeastSquaresSpec):
     """Seemingly unrelated regressions, by one step of feasible GLS."""
 
     function = "entropy_jax.estimators.least_squares:sur"
+    linearised = "entropy_jax.estimators.linearised:sur"
     on_one_equation = "ols"
     kind: Literal["sur"] = "sur"
     debiased: bool = False
@@ -45,6 +47,7 @@ class Gme(RestrictableEntropy):
     """Generalised maximum or cross entropy regression; GME-D on a system."""
 
     function = "entropy_jax.families.regression.hypotheses:gme"
+    linearised = "entropy_jax.families.regression.linearised:gme"
     result = REGRESSION_FIT
     one_solve = True
     data_constraint = True
@@ -109,6 +112,7 @@ class GmeMoment(EntropySpec):
     """GME regression under stochastic moments, X'(y - Xb - e) = 0."""
 
     function = "entropy_jax.families.regression.stochastic_moments:gme_moment"
+    linearised = "entropy_jax.families.regression.linearised:gme"
     result = REGRESSION_FIT
     automatic = ("supports",)  # A residual need not lie within the error support.
     counterpart = "OLS", {"kind": "ols"}
@@ -128,6 +132,7 @@ class GmeAr1(RestrictableEntropy):
     """GME regression with AR(1) errors, whose rho has a support of its own."""
 
     function = "entropy_jax.families.regression.autocorrelated:gme_ar1"
+    linearised = "entropy_jax.families.regression.linearised:gme_ar1"
     result = REGRESSION_FIT
     time_series = True
     autocorrelated = True
@@ -174,6 +179,7 @@ class GmeSur(RestrictableEntropy):
     """GME of seemingly unrelated regressions, with the errors decorrelated in a second step."""
 
     function = "entropy_jax.families.regression.sur:gme_sur"
+    linearised = "entropy_jax.families.regression.linearised:gme_sur"
     on_one_equation = "gme"
     result = REGRESSION_FIT
     counterpart = "SUR", {"kind": "sur"}

@@ -17,6 +17,7 @@ from entropy_jax.specs.estimator import ESTIMATORS, require_variables
 from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.linear_design import LinearEquations, TrueEquation
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, Parameter, unique
+from entropy_jax.specs.noise import Noise
 
 
 @ESTIMATORS.register
@@ -24,6 +25,7 @@ class TwoSls(LeastSquaresSpec):
     """Two-stage least squares."""
 
     function = "entropy_jax.estimators.least_squares:two_sls"
+    linearised = "entropy_jax.estimators.linearised:two_sls"
     uses_instruments = True
     kind: Literal["2sls"] = "2sls"
 
@@ -33,6 +35,7 @@ class ThreeSls(LeastSquaresSpec):
     """Three-stage least squares."""
 
     function = "entropy_jax.estimators.least_squares:three_sls"
+    linearised = "entropy_jax.estimators.linearised:three_sls"
     on_one_equation = "2sls"
     uses_instruments = True
     kind: Literal["3sls"] = "3sls"
@@ -83,6 +86,7 @@ class GmeNlp(_Instrumented):
     """GME of the structural equations and their reduced forms in one step."""
 
     function = "entropy_jax.families.systems.nlp:gme_nlp"
+    linearised = "entropy_jax.families.systems.linearised:gme_nlp"
     kind: Literal["gme-nlp"] = "gme-nlp"
     covariance: Literal["equationwise", "joint"] = "equationwise"
     """equationwise takes the reduced forms as known; joint allows for their estimation."""
@@ -103,6 +107,7 @@ class Gme2s(_Instrumented):
     """GME of the reduced forms, then of the structural equations on the fitted values."""
 
     function = "entropy_jax.families.systems.nlp:gme_2s"
+    linearised = "entropy_jax.families.systems.linearised:gme_2s"
     kind: Literal["gme-2s"] = "gme-2s"
 
     def restrictable(self, model: Model) -> tuple[Parameter, ...]:
@@ -132,6 +137,7 @@ class GmeGjm(_Restricted):
     """GME of the reduced form, restricted to the one that the structure implies."""
 
     function = "entropy_jax.families.systems.reduced_form:gme_gjm"
+    linearised = "entropy_jax.families.systems.linearised:gme_gjm"
     kind: Literal["gme-gjm"] = "gme-gjm"
 
     def supported(self, model: Model) -> tuple[Parameter, ...]:
@@ -144,6 +150,7 @@ class GmeEndogenous(_Restricted):
     """GME of a system that holds exactly, with errors on its endogenous variables."""
 
     function = "entropy_jax.families.systems.reduced_form:gme_endogenous"
+    linearised = "entropy_jax.families.systems.linearised:gme_endogenous"
     kind: Literal["gme-endogenous"] = "gme-endogenous"
 
     def arguments(self, model: Model, population: Population) -> dict[str, Any]:
@@ -247,6 +254,10 @@ class Instrumental(DesignSpec):
     def arguments(self) -> dict[str, Any]:
         """Return the keywords of ``designs.linear.simulate``."""
         return self._system().arguments()
+
+    def noise(self) -> Noise:
+        """Describe the errors and the instruments."""
+        return self._system().noise()
 
     def cautions(self) -> Iterator[Caution]:
         """Warn of what the errors do not use."""

@@ -20,6 +20,7 @@ from entropy_jax.specs.model import Model
 from entropy_jax.specs.study import Repetition, StudySpec
 from entropy_jax.study.plan import paths
 from entropy_jax.study.plan.axes import Choice, Setting, combinations
+from entropy_jax.study.plan.controls import plan_controls
 from entropy_jax.study.plan.padding import share_rows
 from entropy_jax.study.plan.targets import unused_choices
 from entropy_jax.study.plan.units import Cell, Source, Unit, digest
@@ -38,6 +39,7 @@ def expand(
     cells = [builder.cell(choices) for choices in combinations(settings, spec)]
     share_rows(builder.units.values())
     kept = [one for (_, key), one in builder.cautions.items() if key not in builder.effective]
+    kept += plan_controls(spec, builder.units.values())
     most = max(cell.replications for cell in cells)
     if spec.common_draws and not _share_a_seed(builder.sources.values()):
         problem = (

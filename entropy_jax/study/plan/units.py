@@ -69,6 +69,7 @@ class Unit:
     estimator: EstimatorSpec
     model: Model
     replications: int = 0
+    controlled: bool = False  # Its chunks have control variates, which change no other number.
 
     @cached_property
     def key(self) -> str:

@@ -23,7 +23,7 @@ from entropy_jax.programs.binding import Program, beside, bind
 from entropy_jax.specs.model import Model
 from entropy_jax.study.plan.truth import estimated_truth
 from entropy_jax.study.plan.units import Source, Task, Unit
-from entropy_jax.study.run import streams
+from entropy_jax.study.run import controls, streams
 from entropy_jax.study.store.chunks import Chunk
 
 CPU_LANES = 8
@@ -70,7 +70,14 @@ def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
         return rows.astype(float) if rows.dtype == np.float32 else rows
 
     chunk: Chunk = jax.tree.map(fetch, found)
+    if unit.controlled:
+        chunk = chunk._replace(controls=control(task, unit, samples))
     return chunk._replace(start=task.start, truth=estimated_truth(unit, fetch(samples.truth)))
+
+
+def control(task: Task, unit: Unit, samples: Sample) -> np.ndarray:
+    """Return a unit's control variates for the task's samples."""
+    return controls.compute(task, unit, samples.data, _lanes(task))
 
 
 def prepare(task: Task, unit: Unit | None) -> None:

@@ -10,6 +10,7 @@ from entropy_jax.study.plan import units
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.shards import Shard
 from entropy_jax.study.run import agreement, runner
+from entropy_jax.study.run.add_controls import add_controls
 from entropy_jax.study.run.machines import Threads
 from entropy_jax.study.run.revision import missing
 from entropy_jax.study.store import chunks, kept, manifest
@@ -51,6 +52,7 @@ def merge(folders: Sequence[Path], out: Path, *, overwrite: bool = False) -> Res
         runner.open_folder(folder, study, record, overwrite, machine)
         for shard, place in places.items():
             _copy(study, shard, place, out)
+        add_controls(study, out, record["precision"])
         runner.finish(folder, Summariser(study, out), record, 0, began)
     return Results(out)
 

@@ -12,6 +12,7 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.shards import WHOLE, Shard
 from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.run.account import Account, aligned, by_label
+from entropy_jax.study.run.add_controls import add_controls
 from entropy_jax.study.run.machines import Progress, Threads
 from entropy_jax.study.run.revision import Revision, missing
 from entropy_jax.study.store import chunks, kept, manifest
@@ -45,6 +46,7 @@ def run_study(
     machine.check(study)
     with folder.locked():
         open_folder(folder, study, record, overwrite, machine, tell)
+        add_controls(study, out, dtype)
         progress(sum(len(span) for spans in chunks.stored_ranges(out).values() for span in spans))
         fits, summariser = 0, Summariser(study, out)
 

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,7 @@ from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.store.folder import CHUNK_NAME
 
 _BY_PARAMETER = ("estimate", "std_error", "truth")
-_DETAILS = ("status", "flags", "iterations", "prediction_error", "covariance")
+_DETAILS = ("status", "flags", "iterations", "prediction_error", "covariance", "controls")
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, pa.ArrowException)
 
 Spans = Mapping[str, Sequence[range]]
@@ -32,6 +32,8 @@ class Chunk(NamedTuple):
     """One unit's results for consecutive replications, which are the first axis of each array.
 
     ``covariance`` is the part below the diagonal, row by row, for the structural parameters.
+    ``controls`` ``(replications, 2, leading parameters)`` are the control variates of each error
+    and of its square, if a study has asked for them.
     """
 
     start: int
@@ -43,6 +45,7 @@ class Chunk(NamedTuple):
     iterations: np.ndarray
     prediction_error: np.ndarray
     covariance: np.ndarray
+    controls: np.ndarray | None = None
 
     @property
     def span(self) -> range:
@@ -52,7 +55,9 @@ class Chunk(NamedTuple):
     def within(self, wanted: range) -> "Chunk":
         """Keep the replications in a range that overlaps the chunk's."""
         first = max(wanted.start - self.start, 0)
-        return Chunk(self.start + first, *(x[first : wanted.stop - self.start] for x in self[1:]))
+        kept = slice(first, wanted.stop - self.start)
+        arrays: list[Any] = [None if x is None else x[kept] for x in self[1:]]
+        return Chunk(self.start + first, *arrays)
 
     def outcome(self, row: int) -> str:
         """Return a fit's status, and its flags in brackets."""
@@ -66,12 +71,18 @@ def files(folder: Path, key: str, span: range) -> tuple[Path, Path]:
     return folder / "replications" / f"{stem}.parquet", folder / "details" / f"{stem}.npz"
 
 
+def write_details(folder: Path, key: str, chunk: Chunk) -> None:
+    """Store what a chunk keeps outside its table, in place of any that is there."""
+    arrays = {name: array for name in _DETAILS if (array := getattr(chunk, name)) is not None}
+    with atomic(files(folder, key, chunk.span)[1]) as temporary, temporary.open("wb") as file:
+        np.savez(file, **arrays)
+
+
 def write_chunk(folder: Path, unit: Unit, chunk: Chunk) -> None:
     """Store a chunk."""
     count, width = chunk.estimate.shape
-    table_path, details_path = files(folder, unit.key, chunk.span)
-    with atomic(details_path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **{name: getattr(chunk, name) for name in _DETAILS})
+    table_path = files(folder, unit.key, chunk.span)[0]
+    write_details(folder, unit.key, chunk)
 
     zeros, numbers, positions = _indices(count, width)
 
@@ -152,10 +163,10 @@ def read_range(folder: Path, key: str, spans: Sequence[range], wanted: range) ->
 def read_details(
     folder: Path, key: str, span: range, names: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """Return some of the arrays that a chunk keeps outside its table."""
+    """Return some of the arrays that a chunk keeps outside its table. It may lack controls."""
     table_path, path = files(folder, key, span)
     with _reading(table_path), path.open("rb") as file, np.load(file) as details:
-        return {name: details[name] for name in names}
+        return {name: details[name] for name in names if name != "controls" or name in details}
 
 
 @contextmanager

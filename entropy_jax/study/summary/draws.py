@@ -30,7 +30,8 @@ class Draws:
 
     A parameter has ``estimate``, ``std_error`` and ``truth``. Parameters and groups have
     ``squared_error`` (summed over a group), ``wald_truth`` and ``wald_zero``. An equation has
-    ``prediction_error``, and a test has its p-value as ``estimate``.
+    ``prediction_error``, and a test has its p-value as ``estimate``. Under variance reduction a
+    parameter may have a ``control``, and it and a group a ``square_control``.
 
     ``size`` counts the target's parameters, ``n`` a sample's rows, and
     ``terms`` those of the equation that the first parameter is in. For a figure, ``run`` counts the
@@ -105,14 +106,17 @@ class StoredUnit:
     def draws(self, wanted: Sequence[Target]) -> Iterator[tuple[Target, Draws]]:
         """Yield each target's draws, in as many passes as keep the memory bounded."""
         count = self.count
-        per_pass = max(_VALUES_PER_PASS // (3 * count), 1)
+        per_pass = max(_VALUES_PER_PASS // (_vectors(self.unit) * count), 1)
         for first in range(0, len(wanted), per_pass):
             gathered: dict[Target, dict[str, np.ndarray]] = {
                 target: {} for target in wanted[first : first + per_pass]
             }
             for chunk in self._chunks():
                 for target, vectors in gathered.items():
-                    for name, part in _extract(chunk, target, self.unit.covariance_size).items():
+                    parts = _extract(chunk, target, self.unit.covariance_size)
+                    if self.unit.controlled:
+                        parts |= _controls(chunk, target)
+                    for name, part in parts.items():
                         if name not in vectors:
                             vectors[name] = np.full(count, np.nan)
                         vectors[name][chunk.start : chunk.start + len(part)] = part
@@ -139,7 +143,12 @@ def count_stored(spans: Iterable[range], count: int) -> int:
 
 def is_small(unit: Unit, count: int) -> bool:
     """Return whether so many replications take only a few megabytes."""
-    return count * (3 * len(unit.parameters) + unit.covariance_size**2) < 2**20
+    return count * (_vectors(unit) * len(unit.parameters) + unit.covariance_size**2) < 2**20
+
+
+def _vectors(unit: Unit) -> int:
+    """Return how many numbers a replication has for each parameter."""
+    return 5 if unit.controlled else 3
 
 
 def usable(
@@ -165,6 +174,14 @@ def usable(
     for one in units:
         one.withheld = gaps
     return [used] * len(units)
+
+
+def _controls(chunk: Chunk, target: Target) -> dict[str, np.ndarray]:
+    if chunk.controls is None or max(target.positions) >= chunk.controls.shape[-1]:
+        return {}
+    linear, square = (chunk.controls[:, power, list(target.positions)] for power in (0, 1))
+    own = {"parameter": {"control": linear[:, 0]}, "group": {}}.get(target.scope)
+    return {} if own is None else own | {"square_control": square.sum(axis=1)}
 
 
 def _extract(chunk: Chunk, target: Target, covariance_size: int) -> dict[str, np.ndarray]:

@@ -16,6 +16,7 @@ from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.targets import targets
 from entropy_jax.study.plan.units import Cell, Unit, gaps
 from entropy_jax.study.store.chunks import Spans, stored_ranges
+from entropy_jax.study.summary.adjusted import adjusted
 from entropy_jax.study.summary.draws import StoredUnit, usable
 
 # Every round asks again about the counts that a cell has passed.
@@ -54,6 +55,11 @@ def stopping_point(study: Study, folder: Path, cell: Cell, spans: Spans) -> Stop
     return Stop(cell.replications, "ceiling")
 
 
+def forget(study: Study) -> None:
+    """Drop what is known of a study's stopping points, since its stored results have changed."""
+    _verdicts.pop(study, None)
+
+
 def fixed_counts(minimum: int, cell: Cell) -> Iterator[int]:
     """Yield the minimum and its doublings, and last the cell's ceiling."""
     count = minimum
@@ -72,8 +78,12 @@ def _errors(spec: StudySpec, folder: Path, cell: Cell, spans: Spans) -> Iterator
     for stored, used in zip(units, usable(units, spec), strict=True):
         wanted = [one for one in targets(spec, stored.unit) if one.scope in statistic.scopes]
         for _, draws in stored.draws(wanted):
+            draws = draws.where(used, cell.level)
             with np.errstate(all="ignore"):
-                _, error, count = function(draws.where(used, cell.level), **arguments)
+                found = function(draws, **arguments)
+                if stored.unit.controlled:
+                    found = adjusted(statistic, stored.unit, used, draws, found).measure
+            _, error, count = found
             del draws
             if count == 0 and used.any():
                 continue  # The truth is unknown, or the estimator gives no standard errors.

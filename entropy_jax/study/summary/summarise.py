@@ -1,6 +1,7 @@
 """Turn stored replications into the summary and the table of failures."""
 
 import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
@@ -14,6 +15,7 @@ from entropy_jax.study.plan.targets import targets
 from entropy_jax.study.plan.units import Cell, Unit
 from entropy_jax.study.store.chunks import Chunk, Spans, stored_ranges
 from entropy_jax.study.store.csv_files import CsvTable, stream
+from entropy_jax.study.summary.adjusted import adjusted, explanation
 from entropy_jax.study.summary.draws import StoredUnit, is_small, usable
 from entropy_jax.study.summary.precision import stopping_point
 
@@ -65,7 +67,9 @@ class Summariser:
         self.study, self.spec, self.folder = study, study.spec, folder
         self.spans: Spans = {}
         chosen = self.spec.statistics
-        self.statistics = [(one.name, one.scopes, one.load(), one.arguments()) for one in chosen]
+        self.statistics = [(one, one.name, one.load(), one.arguments()) for one in chosen]
+        self.plain: set[tuple[str, str]] = set()
+        """Why variance reduction left statistics as they were, and for which estimator."""
         self.done: dict[tuple[Unit, int, float], _Rows] = {}
         self.expected: dict[Unit, dict[range, Chunk]] = {}
 
@@ -89,9 +93,12 @@ class Summariser:
         """Return the summary, and the counts by status and flag, of whatever is stored.
 
         With ``precision`` the counts end in a column of that name: reached, ceiling or unfinished.
+        With ``variance_reduction`` the summary ends in ``variance_ratio``, and one warning says why
+        any statistic that it serves has none.
         """
         spec, self.spans = self.spec, stored_ranges(self.folder)
-        summary = CsvTable([*spec.sweep, *SUMMARY_COLUMNS], [])
+        gain = ["variance_ratio"] * spec.variance_reduction
+        summary = CsvTable([*spec.sweep, *SUMMARY_COLUMNS, *gain], [])
         last = ["precision"] * bool(spec.precision)
         failures = CsvTable([*spec.sweep, *FAILURE_COLUMNS, *last], [])
         for cell in self.study.cells:
@@ -102,6 +109,9 @@ class Summariser:
             for rows, counts in self._cell_rows(cell, count):
                 summary.rows.extend([axes + row for row in rows])
                 failures.rows.append([*axes, *counts, *outcome])
+        # If no unit has controls, the study's own warnings have said so.
+        if self.plain and any(unit.controlled for unit in self.study.units):
+            warnings.warn(explanation(self.plain), stacklevel=2)
         return summary, failures
 
     def _cell_rows(self, cell: Cell, count: int) -> Iterator[_Rows]:
@@ -130,10 +140,13 @@ class Summariser:
         with np.errstate(all="ignore"):
             for target, draws in stored.draws(targets(self.spec, unit) if stored.spans else []):
                 kept = draws.where(used, level)
-                rows += [
-                    [unit.label, target.label, name, *function(kept, **arguments), *counts]
-                    for name, scopes, function, arguments in self.statistics
-                    if target.scope in scopes
-                ]
+                for statistic, name, function, arguments in self.statistics:
+                    if target.scope not in statistic.scopes:
+                        continue
+                    found, gain = function(kept, **arguments), []
+                    if self.spec.variance_reduction:
+                        found, *gain, reason = adjusted(statistic, unit, used, kept, found)
+                        self.plain |= {(reason, unit.label)} if reason else set()
+                    rows.append([unit.label, target.label, name, *found, *counts, *gain])
                 del draws, kept  # Free them before the next are read.
         return rows, [unit.label, unit.cell_id, *by_status, *by_flag]
