@@ -38,7 +38,7 @@ def log_ratio(top: Array, bottom: Array) -> Array:
     square = ratio * ratio
     series: Array | float = 2 / (2 * _SERIES_TERMS - 1)
     for power in range(2 * _SERIES_TERMS - 3, 0, -2):
-        series = series * square + 2 / power  # log(near/bottom) = 2 artanh(ratio)
+        series = lax.add(lax.mul(series, square), 2 / power)  # log(near/bottom) = 2 artanh(ratio)
     return ratio * series + exponent.astype(jnp.int32).astype(top.dtype) * math.log(2)
 
 

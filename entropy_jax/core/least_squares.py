@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -21,15 +22,16 @@ class Basis(NamedTuple):
     residuals: Array  # (..., m, n)
 
 
+@jax.jit  # Estimators of one model share its trace.
 def least_squares(columns: Array, targets: Array) -> Basis:
     """Regress ``targets`` ``(..., m, n)`` on ``columns`` ``(..., k, n)``."""
     count = columns.shape[-2]
     stacked = jnp.concatenate([columns, targets], axis=-2)
     # An identity carried through the sweeps records each vector in terms of the columns.
-    record = jnp.eye(stacked.shape[-2], count, dtype=stacked.dtype)
-    record = jnp.broadcast_to(record, (*stacked.shape[:-1], count))
+    identity = np.eye(stacked.shape[-2], count, dtype=stacked.dtype)
+    record = jnp.broadcast_to(identity, (*stacked.shape[:-1], count))
     negligible = jnp.finfo(stacked.dtype).eps ** 1.25 * jnp.sum(columns**2, axis=-1, keepdims=True)
-    numbers = jnp.arange(stacked.shape[-2], dtype=jnp.int32)[:, None]
+    numbers = np.arange(stacked.shape[-2], dtype=np.int32)[:, None]
 
     def sweep(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         def at(array: Array) -> Array:

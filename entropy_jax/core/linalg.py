@@ -6,6 +6,7 @@ cannot deadlock when a caller maps over a large batch. Other devices have batche
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
@@ -21,43 +22,51 @@ def padded(width: int) -> int:
     return width + -width % _VECTOR if on_cpu() else width
 
 
-@jax.jit
-def eliminate(augmented: Array) -> Array:
-    """Turn ``[A B]``, with A ``(..., k, k)``, into ``[I A⁻¹B]`` by Gauss-Jordan elimination.
+def _sweep(rows: Array, inverting: bool) -> Array:
+    """Run Gauss-Jordan elimination on ``(..., k, width)``, with the diagonal as the pivots.
 
-    A must be symmetric; the result is NaN unless it is positive definite.
+    With ``inverting``, each column that is cleared is reused for that column of the inverse.
     """
-    size = augmented.shape[-2]
-    if not on_cpu():
-        return _by_cholesky(augmented[..., :size], augmented)
-    numbers = jnp.arange(size, dtype=jnp.int32)[:, None]
+    size, width = rows.shape[-2:]
+    down, across = np.arange(size, dtype=np.int32)[:, None], np.arange(width, dtype=np.int32)
 
     def sweep(index: Array, rows: Array) -> Array:
         def at(array: Array, axis: int) -> Array:
             return lax.dynamic_index_in_dim(array, index, axis, allow_negative_indices=False)
 
-        row = at(rows, -2)
+        row, column = at(rows, -2), at(rows, -1)
         pivot = at(row, -1)
+        if inverting:
+            row, rows = jnp.where(across == index, 1, row), jnp.where(across == index, 0, rows)
         row = row * (1 / jnp.where(pivot > 0, pivot, jnp.nan))
-        return jnp.where(numbers == index, row, rows - at(rows, -1) * row)
+        return jnp.where(down == index, row, rows - column * row)
 
     # Unrolled sweeps pass their result on without the copy that ends a loop's body.
-    unroll = size if size <= 5 else 3 if size > 12 else 1
-    swept: Array = lax.fori_loop(0, size, sweep, augmented, unroll=unroll)
+    unroll = size if size <= 3 else 3 if size > 12 else 1
+    swept: Array = lax.fori_loop(np.int32(0), np.int32(size), sweep, rows, unroll=unroll)
     return swept
+
+
+@jax.jit
+def eliminate(augmented: Array) -> Array:
+    """Turn ``[A B]``, with A ``(..., k, k)``, into ``[I A⁻¹B]``.
+
+    A must be symmetric; the result is NaN unless it is positive definite.
+    """
+    if not on_cpu():
+        return _by_cholesky(augmented[..., : augmented.shape[-2]], augmented)
+    return _sweep(augmented, inverting=False)
 
 
 def _by_cholesky(matrix: Array, right: Array) -> Array:
     return cho_solve((jnp.linalg.cholesky(matrix), True), right)
 
 
-def solve_small(matrix: Array, right: Array) -> Array:
-    """Return A⁻¹B, for a symmetric A; NaN unless it is positive definite."""
-    if not on_cpu():
-        return _by_cholesky(matrix, right)
-    size, width = matrix.shape[-1], matrix.shape[-1] + right.shape[-1]
-    filler = jnp.zeros((*right.shape[:-1], padded(width) - width), right.dtype)
-    return eliminate(jnp.concatenate([matrix, right, filler], axis=-1))[..., size:width]
+def _filled(*blocks: Array) -> Array:
+    """Put blocks side by side, and add zeros up to the :func:`padded` width."""
+    width = sum(block.shape[-1] for block in blocks)
+    filler = np.zeros((*blocks[0].shape[:-1], padded(width) - width), blocks[0].dtype)
+    return jnp.concatenate([*blocks, filler], axis=-1)
 
 
 @jax.jit
@@ -72,23 +81,49 @@ def small_product(left: Array, right: Array) -> Array:
     return sum(map(term, range(1, left.shape[-1])), term(0))
 
 
+@jax.jit
+def _solve(matrix: Array, right: Array) -> Array:
+    size = matrix.shape[-1]
+    if size > SMALL or not on_cpu():
+        return _by_cholesky(matrix, right)
+    return _sweep(_filled(matrix, right), inverting=False)[..., size : size + right.shape[-1]]
+
+
+@jax.custom_jvp
 def solve_definite(matrix: Array, right: Array) -> Array:
     """Solve ``matrix @ x = right`` for ``(..., k, k)`` and ``(..., k, m)``; NaN if not definite."""
-
-    def solve(_: object, target: Array) -> Array:
-        return (_by_cholesky if matrix.shape[-1] > SMALL else solve_small)(matrix, target)
-
-    solution: Array = lax.custom_linear_solve(lambda x: matrix @ x, right, solve, symmetric=True)
+    solution: Array = _solve(matrix, right)
     return solution
 
 
+@solve_definite.defjvp
+def _solve_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Solve again. Only a fit that is differentiated pays for tracing the transposed solve."""
+    matrix, solution = primals[0], solve_definite(*primals)
+    change = tangents[1] - tangents[0] @ solution
+    return solution, lax.custom_linear_solve(
+        lambda x: matrix @ x, change, lambda _, right: _solve(matrix, right), symmetric=True
+    )
+
+
+@jax.custom_jvp
+@jax.jit
+def definite_inverse(matrix: Array) -> Array:
+    """Invert symmetric matrices ``(..., k, k)``; NaN where they are not positive definite."""
+    size = matrix.shape[-1]
+    if size > SMALL or not on_cpu():
+        identity = jnp.eye(size, dtype=matrix.dtype)
+        return _by_cholesky(matrix, jnp.broadcast_to(identity, matrix.shape))
+    return _sweep(_filled(matrix), inverting=True)[..., :size]
+
+
+@jax.jit
 def checked_inverse(matrix: Array) -> Array:
     """Invert cross products ``(..., k, k)``; NaN where they are singular to working precision."""
-    identity = jnp.broadcast_to(jnp.eye(matrix.shape[-1], dtype=matrix.dtype), matrix.shape)
-    inverse = solve_definite(matrix, identity)
-    inflation = jnp.diagonal(inverse * matrix, axis1=-2, axis2=-1)
-    sound = (inflation < jnp.finfo(matrix.dtype).eps ** -0.8).all(axis=-1)
-    return jnp.where(sound[..., None, None], inverse, jnp.nan)
+    inverse = definite_inverse(matrix)
+    inflation = jnp.where(np.eye(matrix.shape[-1], dtype=bool), inverse * matrix, 0)
+    sound = (inflation < jnp.finfo(matrix.dtype).eps ** -0.8).all(axis=(-2, -1), keepdims=True)
+    return jnp.where(sound, inverse, jnp.nan)
 
 
 @jax.custom_jvp
@@ -114,15 +149,17 @@ def pivoted_inverse(matrix: Array) -> Array:
     return swept[:, size:]
 
 
-@pivoted_inverse.defjvp
-def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = pivoted_inverse(*primals)
-    return inverse, -inverse @ tangents[0] @ inverse
+def _inverse_tangent(change: Array, inverse: Array, _: Array) -> Array:
+    return -inverse @ change @ inverse
+
+
+definite_inverse.defjvps(_inverse_tangent)
+pivoted_inverse.defjvps(_inverse_tangent)
 
 
 def newton_step(hessian: Array, gradient: Array, ridge: Array) -> Array:
     """Return -H⁻¹g, after scaling the diagonal of H by ``1 + ridge``."""
-    damped = hessian * (1 + ridge * jnp.eye(gradient.size, dtype=hessian.dtype))
+    damped = hessian * (1 + ridge * np.eye(gradient.size, dtype=hessian.dtype))
     return -solve_definite(damped, gradient[:, None])[:, 0]
 
 

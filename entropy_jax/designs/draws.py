@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax, random
 
-from entropy_jax.designs import threefry
 from entropy_jax.designs.normal import normal
 
 _SEGMENT = 32
@@ -98,14 +98,14 @@ def _truncated(key: Array, rows: int, draw: Callable[[Array, int], Array], bound
     no row waits on a later one.
     """
     segments = -(-rows // _SEGMENT)
-    position = jnp.arange(_SEGMENT, dtype=jnp.int32)
+    position = np.arange(_SEGMENT, dtype=np.int32)
 
     def first_outside(values: Array) -> Array:
         return jnp.where((jnp.abs(values) > bounds).any(axis=-1), position, _SEGMENT).min(axis=-1)
 
     def redraw(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         values, first, rounds = state
-        fresh = draw(threefry.fold_in(key, rounds), segments)
+        fresh = draw(random.fold_in(key, rounds), segments)
         values = jnp.where((position == first[:, None])[..., None], fresh[:, None], values)
         return values, first_outside(values), rounds + 1
 

@@ -15,7 +15,7 @@ import scipy
 from jax import Array, lax, random
 from numpy.polynomial import chebyshev
 
-from entropy_jax.core.elementary import log_ratio
+from entropy_jax.core.elementary import log_ratio, materialised
 from entropy_jax.core.platform import on_cpu
 from entropy_jax.designs import threefry
 
@@ -48,12 +48,14 @@ def from_uniform(x: Array) -> Array:
     w = log_ratio(jnp.ones_like(x), (1 - x) * (1 + x))
     node = (jnp.sqrt(w + _SHIFT) - _CENTRE) * (1 / _HALF_RANGE)
     # Four short chains keep the processor busier than one long one.
-    chains = [_horner(_coefficients()[first::4], node**4) for first in range(4)]
+    fourth = node**4
+    chains = [_horner(_coefficients()[first::4], fourth) for first in range(4)]
     return x * _horner(chains, node)
 
 
 def _horner(coefficients: Sequence[Any], x: Array) -> Array:
-    return functools.reduce(lambda total, one: total * x + one, reversed(coefficients))
+    """Evaluate a polynomial, in ``lax``, which traces several times sooner than operators do."""
+    return functools.reduce(lambda total, one: lax.add(lax.mul(total, x), one), coefficients[::-1])
 
 
 @functools.partial(jax.jit, static_argnums=1)
@@ -62,7 +64,8 @@ def normal(key: Array, shape: tuple[int, ...]) -> Array:
     if not on_cpu():
         return random.normal(key, shape, jnp.float64)
     lowest = np.nextafter(-1.0, 0)
-    # One long row has the same numbers as many short ones, and fills the vector registers.
+    # One long row has the same numbers as many short ones, and fills the vector registers. The
+    # second barrier keeps XLA from computing it in short rows after all.
     uniform = threefry.uniform(key, math.prod(shape)) * (1 - lowest) + lowest
-    draws: Array = from_uniform(lax.optimization_barrier(uniform))
+    draws: Array = materialised(from_uniform(lax.optimization_barrier(uniform)))
     return draws.reshape(shape)

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from entropy_jax.core.least_squares import least_squares
-from entropy_jax.core.linalg import SMALL, pivoted_inverse, solve_definite
+from entropy_jax.core.linalg import SMALL, checked_inverse, pivoted_inverse, solve_definite
+from entropy_jax.core.platform import assumed
 
 
 @pytest.mark.parametrize("size", [5, SMALL + 1])
@@ -15,6 +16,31 @@ def test_solve_matches_numpy_under_nested_maps_and_marks_an_indefinite_lane(size
     matrices[1, 2, -1, -1], expected[1, 2] = -1, np.nan
     solve = jax.jit(jax.vmap(jax.vmap(lambda matrix: solve_definite(matrix, right))))
     np.testing.assert_allclose(solve(matrices), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("size", "platform"), [(3, "cpu"), (13, "cpu"), (3, "cuda")])
+def test_the_checked_inverse_matches_numpy_and_marks_singular_and_indefinite_lanes(size, platform):
+    roots = np.random.default_rng(size).normal(size=(4, size, 2 * size))
+    roots[1, -1] = roots[1, 0] + 1e-8 * roots[1, -1]
+    matrices = roots @ roots.mT
+    matrices[2, -1, -1] = -1
+    with assumed(platform):
+        found = np.asarray(checked_inverse(matrices))
+    np.testing.assert_allclose(found[::3], np.linalg.inv(matrices[::3]), rtol=1e-9)
+    assert np.isnan(found[1:3]).all()
+
+
+def test_definite_solves_have_the_second_derivatives_of_the_library_ones():
+    root = np.random.default_rng(0).normal(size=(3, 5))
+
+    def curvature(solve, invert):
+        def outcome(x):
+            return solve(x @ x.T, x[:, :2] ** 2)[0, 1] * invert(x @ x.T)[2, 1]
+
+        return jax.jit(jax.hessian(outcome))(root)
+
+    expected = curvature(jax.numpy.linalg.solve, jax.numpy.linalg.inv)
+    np.testing.assert_allclose(curvature(solve_definite, checked_inverse), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("size", [3, 17])

@@ -128,5 +128,3 @@ def test_normal_draws_are_those_of_jax_and_exact_far_into_the_tails():
 def test_the_cipher_gives_the_bits_that_jax_does(seed):
     key = jax.random.key(seed)
     np.testing.assert_array_equal(threefry.uniform(key, 1001), jax.random.uniform(key, (1001,)))
-    ours, theirs = threefry.fold_in(key, 2**31 - 1), jax.random.fold_in(key, 2**31 - 1)
-    np.testing.assert_array_equal(jax.random.key_data(ours), jax.random.key_data(theirs))

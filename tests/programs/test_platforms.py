@@ -19,7 +19,7 @@ from tests.release.test_studies import FOLDERS, assert_same
 
 CUDA_LIBRARIES = ("cu_", "cusolver_", "cublas_")
 HOST_OPERATIONS = r"stablehlo\.(?:infeed|outfeed|send|recv)\b|pinned_host"
-CPU_FORMS = r"optimization_barrier|@(?:from_uniform|_encrypt)\b"
+CPU_FORMS = r"optimization_barrier|@from_uniform\b"
 QUICK_STUDIES = ("marsh-truncation", "loaded-die")
 QUICK_NUMBERS = ("systems-simultaneous",)
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from entropy_jax.core.elementary import materialised
-from entropy_jax.core.linalg import eliminate, padded, small_product, solve_small
+from entropy_jax.core.linalg import definite_inverse, eliminate, padded, small_product
 
 
 class Blocks(NamedTuple):
@@ -60,10 +60,8 @@ def schur_step(
     own = small_product(
         materialised(small_product(terms, grams[:equations])), jnp.swapaxes(terms, 1, 2)
     )
-    identity = jnp.broadcast_to(jnp.eye(length, dtype=own.dtype), own.shape)
-    solved = small_product(
-        solve_small(_with_diagonal(own, identity, diagonal[0], ridge), identity), cross
-    )
+    own = _with_diagonal(own, jnp.asarray(np.eye(length, dtype=own.dtype)), diagonal[0], ridge)
+    solved = small_product(definite_inverse(own), cross)
 
     cross, solved = (part.reshape(equations * length, -1) for part in materialised((cross, solved)))
     # Kept as (m, k, columns) until the end: a reshape inside the sum would stop it vectorising.

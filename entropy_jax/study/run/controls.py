@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from entropy_jax.core.elementary import materialised
-from entropy_jax.core.linalg import solve_small
+from entropy_jax.core.linalg import solve_definite
 from entropy_jax.designs.shocks import products, shocks
 from entropy_jax.estimators.linearised import Limit, linearise
 from entropy_jax.programs import compiler
@@ -109,7 +109,7 @@ def controls(
 def _solve(matrix: Array, right: Array) -> Array:
     """Solve a system. One of middling size is halved, so that most of the work is in products."""
     if len(matrix) <= _MOST_ELIMINATED:
-        return solve_small(matrix, right)
+        return solve_definite(matrix, right)
     if len(matrix) > 4 * _MOST_ELIMINATED:
         return jnp.asarray(jnp.linalg.solve(matrix, right))
     half, width = len(matrix) // 2, len(matrix) - len(matrix) // 2
