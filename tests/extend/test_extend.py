@@ -11,7 +11,8 @@ from entropy_jax import extend
 from entropy_jax.specs.design import DESIGNS
 from entropy_jax.specs.estimator import ESTIMATORS
 from entropy_jax.specs.statistics import STATISTICS
-from entropy_jax.study.plan.plugins import fingerprint, load_plugins
+from entropy_jax.study.plan.fingerprints import fingerprint
+from entropy_jax.study.plan.plugins import load_plugins
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "experiments"
 PLUGIN = """

@@ -19,13 +19,17 @@ from typing import Any, NamedTuple
 from entropy_jax.data.document import Document
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.plan.config import Study
-from entropy_jax.study.plan.plugins import load_plugins
+from entropy_jax.study.plan.plugins import forget_imports, load_plugins
 from entropy_jax.study.plan.units import Task, Unit
 from entropy_jax.study.store import manifest
 from entropy_jax.study.store.chunks import Chunk
 
 CPU_ONLY = {"JAX_PLATFORMS": "cpu"}
 VISIBLE_CARDS = "CUDA_VISIBLE_DEVICES"
+_NOT_SENT = (
+    "The modules and data files that a plugin reads are not sent, so give the workers the same "
+    "ones, at the same path."
+)
 _building = threading.Lock()
 
 
@@ -103,8 +107,13 @@ def _identity(study: Study) -> dict[str, Any]:
 
 @functools.lru_cache(maxsize=4)
 def _units(sent: SentStudy) -> dict[str, Unit]:
+    forget_imports()  # A Dask worker outlives the run, and the next may have other neighbours.
     for name, source in sent.plugins:
-        _load(Path(name), source)
+        try:
+            _load(Path(name), source)
+        except InputError as error:
+            reason = error.__cause__ or error
+            raise InputError(f"A worker cannot run {name}: {reason}. {_NOT_SENT}") from None
     value, tables, expected = json.loads(sent.study)
     try:
         study = Study(Document(value), tables=tables)
@@ -114,10 +123,15 @@ def _units(sent: SentStudy) -> dict[str, Unit]:
             "file, and name it with --plugin or plugins=."
         ) from None
     if difference := manifest.changes(expected, _identity(study)):
-        raise InputError(
-            f"A worker has other code than this machine: {difference}. "
-            "Install the same entropy-jax and jax on both."
-        )
+        libraries = manifest.identity(manifest.describe(study, device="") | {"plugins": {}})
+        if not libraries.items() <= expected.items():
+            advice = "Install the same entropy-jax and jax on both, and restart the workers."
+        else:
+            advice = (
+                f"{_NOT_SENT} Name your own kinds' files with --plugin or plugins=, and restart "
+                "this Python if it imported a module before you edited it."
+            )
+        raise InputError(f"A worker has other code than this machine: {difference}. {advice}")
     return {unit.key: unit for unit in study.units}
 
 

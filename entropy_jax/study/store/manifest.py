@@ -3,6 +3,7 @@
 import functools
 import json
 import platform
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from entropy_jax.specs.statistics import STATISTICS
 from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan import paths
 from entropy_jax.study.plan.config import Study
-from entropy_jax.study.plan.plugins import fingerprint
+from entropy_jax.study.plan.fingerprints import RELEASED_LENGTH, fingerprint
 from entropy_jax.study.store import kept
 from entropy_jax.study.store.chunks import stored_ranges
 from entropy_jax.study.store.folder import HASH
@@ -61,11 +62,13 @@ def describe(study: Study, device: str) -> dict[str, Any]:
     }
 
 
-def _plugins(study: Study) -> dict[str, str]:
+def _plugins(study: Study, released: bool = False) -> dict[str, str]:
     """Return a hash of each design and estimator that a user registered."""
     used = {f"design '{one.source.design.kind}'": one.source.design for one in study.units}
     used |= {f"estimator '{one.estimator.kind}'": one.estimator for one in study.units}  # type: ignore[misc]
-    return {name: fingerprint(one.user_code) for name, one in used.items() if one.user_code}
+    return {
+        name: fingerprint(one.user_code, released) for name, one in used.items() if one.user_code
+    }
 
 
 def to_text(manifest: dict[str, Any]) -> str:
@@ -96,7 +99,18 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is damaged, or is not a run's. {AFRESH}") from None
     if newer:
         raise InputError(f"{path}: a later release wrote these results. Upgrade entropy-jax.")
+    _renew_hashes(folder, manifest)
     return dict(manifest)
+
+
+def _renew_hashes(folder: Path, manifest: dict[str, Any]) -> None:
+    """Give the plugins that are as the first release knew them the hashes that they have now."""
+    stored = manifest.get("plugins") or {}
+    if any(len(code) == RELEASED_LENGTH for code in stored.values()):
+        with suppress(InputError):  # They are not loaded.
+            study = stored_study(folder, manifest)
+            then, now = _plugins(study, released=True), _plugins(study)
+            stored |= {name: now[name] for name in now if then[name] == stored.get(name)}
 
 
 def stored_study(folder: Path, manifest: dict[str, Any]) -> Study:
