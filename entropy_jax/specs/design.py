@@ -45,7 +45,7 @@ class DesignSpec(Component):
         """Return the regressors that the settings name, other than the constant."""
         return ()
 
-    def noise(self) -> Noise | None:
+    def noise_of_draws(self) -> Noise | None:
         """Describe the errors, if samples are linear in them and the regressors are independent."""
         return None
 

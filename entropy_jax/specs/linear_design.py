@@ -116,7 +116,7 @@ class LinearEquations(DesignSpec):
         truth = [one.name for one in model.parameters + model.reduced_parameters]
         return Population(model, n, (*truth, *self._autocorrelations(model)), error_sd)
 
-    def noise(self) -> Noise:
+    def noise_of_draws(self) -> Noise:
         """Describe the errors and the regressors."""
         covariance = self.errors.population(len(self._equations()))
         return Noise(self.errors, self.regressors, self.arguments(), covariance)

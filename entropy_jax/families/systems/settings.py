@@ -255,9 +255,9 @@ class Instrumental(DesignSpec):
         """Return the keywords of ``designs.linear.simulate``."""
         return self._system().arguments()
 
-    def noise(self) -> Noise:
+    def noise_of_draws(self) -> Noise:
         """Describe the errors and the instruments."""
-        return self._system().noise()
+        return self._system().noise_of_draws()
 
     def cautions(self) -> Iterator[Caution]:
         """Warn of what the errors do not use."""

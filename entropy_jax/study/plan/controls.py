@@ -25,7 +25,7 @@ class Reach(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def noise_of(source: Source) -> Noise | None:
     """Return what is known of a source's samples, if its errors are independent of the rest."""
-    return source.design.noise()
+    return source.design.noise_of_draws()
 
 
 @functools.lru_cache(maxsize=64)
