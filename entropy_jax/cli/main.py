@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from entropy_jax import __version__
-from entropy_jax.cli import balance, fit, inspect, studies
+from entropy_jax.cli import balance, benchmark, fit, inspect, studies
 from entropy_jax.specs.errors import InputError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(balance.balance)
 app.command("list")(inspect.catalogue)
 app.command()(inspect.validate)
 app.command()(inspect.schema)
+app.command()(benchmark.benchmark)
 
 
 def _print_version(wanted: bool) -> None:

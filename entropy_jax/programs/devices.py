@@ -17,7 +17,7 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 _failures: list[str] = []
 """Why a GPU did not start. JAX says so once, and from then on only that it knows of none."""
 _turns = itertools.count()
-_CHUNKS_PER_CARD = 256  # A fit's work space is tens of times its sample, and two run at once.
+_CARD_CHUNK_BYTES = 2**28  # The host holds several chunks' results at once.
 
 
 def available(kind: str | None) -> list[Any]:
@@ -77,11 +77,26 @@ def next_in_turn(kind: str | None) -> Iterator[None]:
         yield
 
 
+def cards(kind: str | None) -> list[Any]:
+    """Return those of the :func:`available` devices that are not CPUs."""
+    return [device for device in available(kind) if device.platform != "cpu"]
+
+
 def chunk_bytes(kind: str | None) -> int | None:
-    """Return the size of a chunk's samples that suits the smallest card; None on a CPU."""
-    cards = [device for device in available(kind) if device.platform != "cpu"]
-    limits = [(card.memory_stats() or {}).get("bytes_limit", 0) for card in cards]
-    return min(limits, default=0) // _CHUNKS_PER_CARD or None
+    """Return the most that a chunk's samples or results take, for cards; None on a CPU."""
+    return _CARD_CHUNK_BYTES if cards(kind) else None
+
+
+def crowding(program: Any, card: Any) -> float:
+    """Return the memory that a compiled program needs, over what a card can spare.
+
+    Two run on a card at once, so it spares half at most. It is 0 where either size is unknown.
+    """
+    plan, memory = program.memory_analysis(), card.memory_stats() or {}
+    if plan is None or not (limit := memory.get("bytes_limit")):
+        return 0.0
+    needed = plan.argument_size_in_bytes + plan.temp_size_in_bytes + plan.output_size_in_bytes
+    return float(needed / max(min(limit / 2, limit - memory.get("bytes_in_use", 0)), 1))
 
 
 def is_out_of_memory(error: Exception) -> bool:

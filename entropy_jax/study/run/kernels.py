@@ -59,10 +59,9 @@ def simulate(task: Task) -> Sample:
 def fit(task: Task, unit: Unit, samples: Sample) -> Chunk:
     """Fit a unit to the task's samples, and bring the results to the host."""
     count = task.stop - task.start
-    if task.dtype == "float32":
-        samples = samples._replace(truth=np.asarray(samples.truth))  # type: ignore[arg-type]
+    given = samples._replace(truth=samples.truth.astype(task.dtype))
     with _precision(task):
-        found = compiler.call(fit_kernel, *_fitting(task, unit, samples))
+        found = compiler.call(fit_kernel, *_fitting(task, unit, given))
 
     def fetch(array: Array) -> np.ndarray:
         """Widen float32, so that all results are stored alike."""
@@ -80,16 +79,15 @@ def control(task: Task, unit: Unit, samples: Sample) -> np.ndarray:
     return controls.compute(task, unit, samples.data, _lanes(task))
 
 
-def prepare(task: Task, unit: Unit | None) -> None:
-    """Compile what will fit a unit to the task's samples, or for None what will draw them."""
+def prepare(task: Task, unit: Unit | None) -> Any:
+    """Return the program that fits a unit to the task's samples, or for None that draws them."""
     if unit is None:
-        compiler.program(simulate_kernel, *_simulation(task))
-        return
+        return compiler.program(simulate_kernel, *_simulation(task))
     population, shaped = task.source.population, cast(Any, jax.ShapeDtypeStruct)
     data = shaped((_capacity(task), task.source.rows, len(population.model.variables)), task.dtype)
-    samples = Sample(data, shaped((_capacity(task), len(population.truth)), "float64"))
+    samples = Sample(data, shaped((_capacity(task), len(population.truth)), task.dtype))
     with _precision(task):
-        compiler.program(fit_kernel, *_fitting(task, unit, samples))
+        return compiler.program(fit_kernel, *_fitting(task, unit, samples))
 
 
 def _simulation(task: Task) -> tuple[Any, ...]:

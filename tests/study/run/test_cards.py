@@ -1,121 +1,118 @@
-"""GPUs are imitated by a plugin for JAX, which enters where its CUDA plugin does."""
+"""What a study does on a GPU, with the CPU standing in for one."""
 
-import json
-import os
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+import re
 from types import SimpleNamespace
 
+import jax
+import numpy as np
 import pytest
 
 import entropy_jax as ej
-from entropy_jax.programs import devices
-from entropy_jax.study.run import machines, worker
+from entropy_jax.cli import benchmark as cli
+from entropy_jax.programs import compiler, devices
+from entropy_jax.study.plan.units import Task
+from entropy_jax.study.run import benchmark, compute, kernels
+from entropy_jax.study.store.chunks import Chunk
 from tests.systems import linear_study
-
-BUSY = """
-from pathlib import Path
-from jax._src import hardware_utils, xla_bridge
-
-def start():
-    Path("started").touch()
-    raise RuntimeError("CUDA_ERROR_DEVICE_UNAVAILABLE (busy)")
-
-def initialize():
-    hardware_utils.has_visible_nvidia_gpu = lambda: True
-    xla_bridge.register_backend_factory("cuda", start, priority=500, fail_quietly=False)
-"""
-NO_DRIVER = "def initialize():\n    raise RuntimeError('cuInit(0) failed')\n"
-RUN = ("-m", "entropy_jax", "run", "study.yaml", "--no-report")
-slow = pytest.mark.slow
 
 
 @pytest.fixture
-def python(tmp_path):
-    """Return a function that runs Python on a machine with such a card."""
-
-    def call(card, *arguments):
-        (tmp_path / "jax_plugins").mkdir(exist_ok=True)
-        (tmp_path / "jax_plugins" / "card.py").write_text(card)
-        (tmp_path / "study.yaml").write_text(json.dumps(linear_study(estimators={"ols": "ols"})))
-        path = os.pathsep.join([str(tmp_path), str(Path(ej.__file__).parents[1])])
-        environment = os.environ | {"PYTHONPATH": path, "JAX_PLATFORMS": ""}
-        return subprocess.run(
-            [sys.executable, *arguments],
-            cwd=tmp_path,
-            env=environment,
-            capture_output=True,
-            text=True,
-        )
-
-    return call
+def card(monkeypatch):
+    """Take the paths of a card, and return its memory's statistics for the test to fill."""
+    statistics, crowding = {}, devices.crowding
+    mock = SimpleNamespace(device_kind="Mock card", memory_stats=lambda: statistics)
+    monkeypatch.setattr(devices, "cards", lambda kind: [] if kind == "cpu" else [mock])
+    monkeypatch.setattr(devices, "crowding", lambda program, _: crowding(program, mock))
+    return statistics
 
 
-@pytest.mark.parametrize("options", [(), pytest.param(("--workers", "1"), marks=slow)])
-def test_the_cpu_is_used_without_starting_cuda(python, tmp_path, options):
-    (tmp_path / "mine.py").write_text("import jax.numpy\nWEIGHTS = jax.numpy.ones(2)\n")
-    done = python(BUSY, *RUN, "--plugin", "mine.py", "--device", "cpu", *options)
-    assert done.returncode == 0, done.stderr
-    assert not (tmp_path / "started").exists()
+def task_of(label, count, capacity, dtype="float64"):
+    units = ej.Study(linear_study(replications=count)).units
+    unit = next(unit for unit in units if unit.label == label)
+    return Task(unit.source, 0, count, (unit,), capacity, dtype)
 
 
-@pytest.mark.parametrize(
-    ("card", "options", "reason"),
-    [
-        pytest.param(NO_DRIVER, ("--device", "gpu"), "cuInit(0) failed", id="no driver"),
-        pytest.param(BUSY, ("--device", "gpu"), "UNAVAILABLE (busy)", id="busy", marks=slow),
-        pytest.param(BUSY, (), "UNAVAILABLE (busy)", id="by default", marks=slow),
-        pytest.param(BUSY, ("--workers", "2"), "UNAVAILABLE (busy)", id="workers", marks=slow),
-    ],
-)
-def test_a_card_that_fails_is_one_message_with_the_reason(python, card, options, reason):
-    done = python(card, *RUN, *options)
-    assert done.returncode == 2
-    assert reason in done.stderr
-    assert "--device cpu" in done.stderr
-    assert "Traceback" not in done.stderr
+def chunks_of(task):
+    return [chunk for _, chunk in compute.compute(task, None)]
 
 
-def test_a_script_gets_the_cpu_beside_a_busy_card_and_the_reason_later(python):
-    script = "from entropy_jax.programs.devices import available as a; print(a('cpu')); a('gpu')"
-    done = python(BUSY, "-c", script)
-    assert "Cpu" in done.stdout
-    assert "UNAVAILABLE (busy)" in done.stderr.partition("InputError: --device gpu")[2]
+def test_a_chunk_is_sized_by_what_its_programs_need(card, monkeypatch):
+    monkeypatch.setattr(kernels, "_lanes", lambda task: task.capacity)
+    task = task_of("ols", 64, 4096)
+    (whole,) = chunks_of(task)  # The card reports no limit.
+    with compiler.numerics():
+        programs = [kernels.prepare(task._replace(capacity=64), one) for one in (None, *task.units)]
+    needed = max(
+        plan.argument_size_in_bytes + plan.temp_size_in_bytes + plan.output_size_in_bytes
+        for plan in (program.memory_analysis() for program in programs)
+    )
+    for limit, in_use, sizes in [(2, 0, [64]), (0.7, 0, [16] * 4), (9, 8.65, [16] * 4)]:
+        card.update(bytes_limit=limit * needed, bytes_in_use=in_use * needed)
+        found = chunks_of(task_of("ols", 64, 4096))
+        assert [len(chunk.status) for chunk in found] == sizes
+        np.testing.assert_allclose(np.vstack([chunk.estimate for chunk in found]), whole.estimate)
 
 
-@pytest.mark.parametrize(
-    ("device", "allotted", "platform", "expected"),
-    [
-        ("gpu", "", "gpu", [{"CUDA_VISIBLE_DEVICES": card} for card in "01"]),
-        (None, "3,GPU-a1", "gpu", [{"CUDA_VISIBLE_DEVICES": card} for card in ("3", "GPU-a1")]),
-        (None, "3", "cpu", [{"JAX_PLATFORMS": "cpu"}]),
-        ("cpu", "", "gpu", [{"JAX_PLATFORMS": "cpu"}]),
-    ],
-)
-def test_workers_share_out_the_cards_of_the_job(
-    device, allotted, platform, expected, tmp_path, monkeypatch
-):
-    (tmp_path / "jax_plugins").mkdir()
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", allotted)
-    monkeypatch.setattr(devices, "available", lambda _: [SimpleNamespace(platform=platform)] * 2)
-    monkeypatch.setattr(machines, "_processes", lambda count, _: ThreadPoolExecutor(count))
-    assert machines._environments(device) == expected
+@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
+def test_nothing_goes_to_the_host_inside_a_regrouped_chunk(card, monkeypatch, dtype):
+    task, call, programs = task_of("gme", 256, 256, dtype), compiler.call, []
+    (expected,) = chunks_of(task._replace(stop=7, capacity=7))
+
+    def guarded(kernel, static, *arrays):
+        programs.append(compiler.program(kernel, static, *arrays).as_text())
+        # The guard lets a CPU's arrays through, so the samples and the code are checked too.
+        if kernel is kernels.fit_kernel:
+            assert all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(arrays[1]))
+        with jax.transfer_guard_device_to_host("disallow_explicit"):
+            return jax.block_until_ready(call(kernel, static, *arrays))
+
+    monkeypatch.setenv("ENTROPY_JAX_CACHE", "off")
+    monkeypatch.setattr(kernels, "_lanes", lambda task: task.capacity)
+    monkeypatch.setattr(compiler, "call", guarded)
+    (found,) = chunks_of(task)
+    assert " sort(" in programs[1]
+    assert not re.search(r'custom_call_target="[^"]*callback| (outfeed|send)\(', "".join(programs))
+    np.testing.assert_array_equal(found.iterations[:7], expected.iterations)
+    tolerance = 1e-10 if dtype == "float64" else 1e-4
+    np.testing.assert_allclose(found.estimate[:7], expected.estimate, atol=tolerance)
 
 
-def test_each_worker_sees_one_card(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(ej.__file__).parents[1]))
-    cards = [{worker.VISIBLE_CARDS: card} for card in "35"]
-    monkeypatch.setattr(machines, "_environments", lambda _: cards)
-    sign_and_wait = f"""
-import os, pathlib, time
-folder, deadline = pathlib.Path({str(tmp_path)!r}), time.monotonic() + 300
-(folder / str(os.getpid())).write_text(os.environ["CUDA_VISIBLE_DEVICES"])
-while len(list(folder.iterdir())) < 3 and time.monotonic() < deadline:
-    time.sleep(0.01)
-"""
-    with machines.connect(workers=3, device="gpu") as machine:
-        list(machine.pool.map(exec, [sign_and_wait] * 3, [{}] * 3))
-    assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["3", "3", "5"]
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr(cli, "CASES", [("OLS", "collinearity", "ols", 10)])
+
+
+def test_the_benchmark_times_a_cpu_alone(command, quick, monkeypatch, tmp_path):
+    monkeypatch.setattr(devices, "cards", lambda kind: [])
+    status, printed, _ = command("benchmark", "--seconds", 0.01)
+    assert (status, "GPU: none" in printed, "agree" in printed) == (0, True, False)
+    assert re.search(r"\| OLS \| 10 \| [\d.]+ \| [1-9][\d,]* \|\n", printed)
+    assert not list(tmp_path.iterdir())
+    assert command("benchmark", "--seconds", "nan")[0] == 2
+
+
+def test_the_benchmark_says_whether_the_devices_agree(command, quick, card, monkeypatch):
+    monkeypatch.setattr(devices, "chunk_bytes", lambda kind: None)
+    status, printed, _ = command("benchmark", "--seconds", 0.01)
+    assert (status, "1 × Mock card" in printed, "devices agree" in printed) == (0, True, True)
+    measure = benchmark.measure
+
+    def faulty(case, device, seconds):
+        timing = measure(case, device, seconds)
+        estimate = timing.fits.estimate.copy()
+        estimate[5, 0] += 1e-3 * (device != "cpu")
+        return timing._replace(fits=timing.fits._replace(estimate=estimate))
+
+    monkeypatch.setattr(benchmark, "measure", faulty)
+    status, printed, _ = command("benchmark", "--seconds", 0.01)
+    assert (status, "DISAGREE: OLS, 1 fit." in printed) == (1, True)
+
+
+def test_a_status_or_a_missing_number_is_a_difference_but_an_unsettled_fit_is_not():
+    ones, codes = np.ones((4, 2)), np.zeros(4, int)
+    one = Chunk(**dict.fromkeys(Chunk._fields))
+    one = one._replace(estimate=ones, std_error=ones, status=codes, flags=np.array([0, 0, 0, 8]))
+    other = one._replace(
+        estimate=np.array([[1, 1 + 1e-9], [1, np.nan], [1, 1], [5, 5]]), status=np.eye(4)[2]
+    )
+    assert benchmark.compare(one, other) == (2, pytest.approx(1e-9))
