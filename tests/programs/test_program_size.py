@@ -10,7 +10,6 @@ import entropy_jax as ej
 import entropy_jax.arrays as ea
 from entropy_jax.core.platform import assumed
 from entropy_jax.programs.binding import bind, fit_once
-from tests.programs.test_compiling import compilations  # noqa: F401
 
 MODEL = ea.Model.regression(3)
 NAMES = [one.name for one in MODEL.parameters]
@@ -50,7 +49,7 @@ def test_a_program_does_not_grow_with_terms_or_with_restrictions():
     assert size(2, 1) == size(700, 40)
 
 
-def test_the_numbers_signs_and_parameters_of_a_restriction_compile_nothing(compilations):  # noqa: F811
+def test_the_numbers_signs_and_parameters_of_a_restriction_compile_nothing(compilations):
     data = dict(zip(["y", *NAMES], DATA.T, strict=True))
     cases = {
         "x1 + x2^2 = 1": lambda b: b.x1 + b.x2**2 - 1,
