@@ -164,7 +164,7 @@ class Columns:
         column = self.series(name)
         if types.is_object_dtype(column):
             column = column.convert_dtypes()
-        if column.dtype == "category":
+        if isinstance(column.dtype, pd.CategoricalDtype):
             return column.array
         if types.is_complex_dtype(column):
             raise self.fault(None, f"'{name}' holds complex numbers. Use their real parts.")

@@ -29,28 +29,35 @@ class Unshrunk(NamedTuple):
 
     def compared(self, setup: Setup, estimate: Estimate, cov: np.ndarray) -> pd.DataFrame:
         """Add the fit's ``distance`` from each estimate, in standard errors."""
-        own = _table(setup, estimate, cov).loc[self.table.index]
-        gap, unit = own["estimate"] - self.table["estimate"], self.table["std_error"]
-        # A binding restriction or a perfect fit leaves the counterpart no standard error.
-        unit = unit.where(unit > 1e-6 * own["std_error"].fillna(0), own["std_error"])
-        rounding = 1e-10 * self.table["estimate"].abs().max()
-        fixed = (gap.abs() <= rounding) & ~(unit > gap.abs())
-        return self.table.assign(distance=(gap / unit.where(unit > 0)).mask(fixed, 0.0))
+        return self.table.assign(distance=self._gaps(setup, estimate, cov)[2])
 
     def too_far(self, setup: Setup, estimate: Estimate, cov: np.ndarray) -> pd.Series:
         """Return the distances that make the fit's intervals misleading, the largest first."""
-        table = self.compared(setup, estimate, cov)
-        own, size = _table(setup, estimate, cov).loc[table.index], table["distance"].abs()
-        excluded = (own["estimate"] - table["estimate"]).abs() > FAR * own["std_error"]
+        gap, own, distance = self._gaps(setup, estimate, cov)
+        size, theirs = np.abs(distance), self.table.to_numpy()[:, 1]
         # A much shorter interval is the spread of a shrunken estimate, which is no yardstick.
-        excluded &= (own["std_error"] > table["std_error"] / 2) & (size > 0)
-        return size[(size > FAR) | excluded].sort_values(ascending=False)
+        excluded = (np.abs(gap) > FAR * own) & (own > theirs / 2) & (size > 0)
+        far = np.flatnonzero((size > FAR) | excluded)
+        far = far[np.argsort(-size[far], kind="stable")]
+        return pd.Series(size[far], self.table.index[far], name="distance")
+
+    def _gaps(self, setup: Setup, estimate: Estimate, cov: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the fit's estimates less these, its own standard errors, and the distances."""
+        place = {name: index for index, name in enumerate(setup.names)}
+        shared = [place[name] for name in self.table.index.tolist()]
+        values, unit = self.table.to_numpy().T
+        gap, own = np.asarray(estimate.params)[shared] - values, _std_errors(cov)[shared]
+        # A binding restriction or a perfect fit leaves the counterpart no standard error.
+        unit = np.where(unit > 1e-6 * np.nan_to_num(own), unit, own)
+        fixed = (np.abs(gap) <= 1e-10 * np.abs(values).max()) & ~(unit > np.abs(gap))
+        return gap, own, np.where(fixed, 0.0, gap / np.where(unit > 0, unit, np.nan))
 
     def cautions(self, setup: Setup, estimate: Estimate, cov: np.ndarray) -> Iterator[str]:
         """Yield a warning if the supports decide the answer, and name those that are rejected."""
-        far, own = self.too_far(setup, estimate, cov), _table(setup, estimate, cov)["estimate"]
+        far = self.too_far(setup, estimate, cov)
         if far.empty:
             return
+        own = dict(zip(setup.names, np.asarray(estimate.params), strict=True))
         first, others = far.index[0], list(far.index[1:])
         text = (
             f"The supports pull {first} to {own[first]:.4g}, which is {far.iloc[0]:,.1f} standard "
@@ -96,15 +103,15 @@ def unshrunk(setup: Setup) -> Unshrunk | None:
         found = _least_squares(other) if plain else solve(other)
         if found is None or found.status != Status.CONVERGED or found.flags:
             return None
-        table = _table(other, found, covariance(other, found))
+        errors = _std_errors(covariance(other, found))
     except InputError:  # Such as a restriction on a parameter that the counterpart lacks.
         return None
-    return Unshrunk(name, table) if table["std_error"].notna().any() else None
+    table = pd.DataFrame(np.c_[found.params, errors], other.names, ["estimate", "std_error"])
+    return None if np.isnan(errors).all() else Unshrunk(name, table)
 
 
-def _table(setup: Setup, estimate: Estimate, cov: np.ndarray) -> pd.DataFrame:
-    errors = np.sqrt(np.maximum(np.diagonal(cov), 0))
-    return pd.DataFrame({"estimate": estimate.params, "std_error": errors}, setup.names)
+def _std_errors(cov: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(np.maximum(np.diagonal(cov), 0)))
 
 
 def _least_squares(setup: Setup) -> Estimate | None:
