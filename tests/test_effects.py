@@ -216,6 +216,8 @@ STUDY = {
 }
 # The keys of a study that can be without effect, each with a value that is.
 IDLE_IN_A_STUDY = {
+    "common_draws": ({"common_draws": True}, "common_draws"),
+    "labels": ({"labels": {"nobody": "N"}}, "labels.nobody"),
     "variance_reduction": ({"variance_reduction": True}, "variance_reduction"),
     "statistics": ({"statistics": ["bias", "rejection"]}, "statistics.1"),
     "parameters": (
@@ -239,7 +241,7 @@ IDLE_IN_A_STUDY = {
 }
 # Each of these names, describes or repeats every study, or is checked against the sweep's axes.
 NEVER_IDLE = {"version", "name", "description", "seed", "replications", "level", "chunk_size"}
-NEVER_IDLE |= {"zip", "exclude", "common_replications"}
+NEVER_IDLE |= {"zip", "exclude", "common_replications", "tables", "figures"}
 
 
 def same(first, second):

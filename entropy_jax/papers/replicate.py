@@ -66,7 +66,7 @@ def job_for(study: Study) -> Job | None:
     path = bundled.studies().get(study.name)
     if path is None:
         return None
-    free = {"seed": 0, "replications": 0, "chunk_size": 0}
+    free = dict.fromkeys(("seed", "replications", "chunk_size", "labels", "tables", "figures"))
     if Study(path).document.value | free != study.document.value | free:
         return None
     papers = (paper for paper in bundled_papers("all") if _entries(paper, study.name))

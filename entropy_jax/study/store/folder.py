@@ -93,9 +93,9 @@ class Folder:
         """Remove what was made from results that are changing, and say so if that is a report."""
         if REPORT in self.written() and (self.path / REPORT).exists():
             print(
-                f"{self.path}: the results change, so the earlier {REPORT}, tables and figures are "
-                "stale and are removed. Unless this run goes on to write new ones, build them "
-                f"with: entropy-jax report {shlex.quote(str(self.path))}",
+                f"{self.path}: the study or its results change, so the earlier {REPORT}, tables "
+                "and figures are stale and are removed. Unless this run goes on to write new ones, "
+                f"build them with: entropy-jax report {shlex.quote(str(self.path))}",
                 file=sys.stderr,
             )
         self.remove_written(keep)

@@ -63,24 +63,27 @@ def sizes(kind, **settings):
     ],
 )
 def test_a_smaller_sample_is_the_beginning_of_a_larger_one(design, axis):
-    own = {"markov": "markov", "multinomial": "gme-multinomial", "tilted": "maxent"}
-    own |= {"factor-demand": "fourier"}
+    own = {"markov": "markov", "multinomial": "gme-multinomial", "factor-demand": "fourier"}
+    own |= {"tilted": {"kind": "maxent", "outcomes": [1, 2, 3]}}
     estimators = {"one": own.get(design["kind"], "ols")}
     study = {"design": design, "estimators": estimators, "sweep": {axis: [20, 700]}}
     small, large = samples(study | {"common_draws": True})
+    if design["kind"] == "instrumental":  # Its first stage shrinks with n, and so y and x differ.
+        small, large = small[..., 2:], large[..., 2:]
     np.testing.assert_allclose(large[:, : small.shape[1]], small, rtol=1e-12, atol=1e-12)
 
 
 def test_common_draws_do_not_depend_on_the_other_cells_and_are_not_taken_for_others(tmp_path):
     run(curve(common_draws=False), tmp_path / "out")
     assert fitted(run(curve(), tmp_path / "out")) == 4 * 40
-    longer = curve(sweep={SLOPE: [7, 5]}, design=curve()["design"] | {"n": 20.0})
+    longer = curve(sweep={SLOPE: [7, 5]})
     revised = run(longer, tmp_path / "out")
     assert fitted(revised) == 40
     assert_alike(revised, run(longer, tmp_path / "fresh"))
     assert fitted(run(curve(common_draws=False), tmp_path / "out")) == 0
 
 
+@pytest.mark.slow
 def test_shards_and_replay_make_the_common_draws(command):
     for number in (1, 2):
         run(curve(), f"{number}", shard=f"{number}/2")

@@ -180,6 +180,13 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, same):
         study, plugins = with_plugin(tmp_path, "dask")
         results = run(tmp_path / "own", study, scheduler=address, plugins=plugins)
         assert set(results.replications.estimate) == {2.5}
+        study |= {"common_draws": True, "sweep": {"design.n": [20, 25]}}
+        run(tmp_path / "own", study, scheduler=address, plugins=plugins)
+        study["estimators"] = {"renamed": study["estimators"]["mine"], "mine": "ols"}
+        results = run(tmp_path / "own", study, scheduler=address, plugins=plugins)
+        assert results.manifest["timings"]["fits"] == 2 * 40
+        fresh = run(tmp_path / "fresh", study, plugins=plugins)
+        pd.testing.assert_frame_equal(results.replications, fresh.replications, rtol=1e-9)
     assert not list(away.rglob("*.parquet"))
 
 

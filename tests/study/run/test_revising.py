@@ -166,7 +166,8 @@ def test_a_folder_of_the_release_is_renamed_and_restored_without_a_fit(name, tmp
     back = run(study, folder)
     assert fitted(back) == 0
     pd.testing.assert_frame_equal(back.replications, stored.replications, check_exact=True)
-    assert back.manifest["code"] == stored.manifest["code"]
+    # Whether a precision calls for more is not known beforehand, so the new code is checked.
+    assert (back.manifest["code"] == stored.manifest["code"]) == ("precision" not in study)
     assert not (folder / "kept").exists()
 
 
@@ -193,6 +194,18 @@ def test_shards_and_their_merged_folder_are_revised(command):
     assert fitted(run(linear_study(), "all")) == 0
 
 
+def test_presentation_is_no_reason_to_fit_or_to_refuse(command):
+    shown = {"labels": {"ols": "LS"}, "tables": {"risk": {"statistics": ["mse"]}}}
+    shown |= {"figures": {"risk": {"x": "estimator", "y": "mse"}}}
+    for number in (1, 2):
+        run(linear_study(), f"{number}", shard=f"{number}/2")
+    assert fitted(run(linear_study(**shown), "1", shard="1/2")) == 0
+    assert command("merge", "1", "2", "--out", "all", "--no-report")[0] == 0
+    assert ej.load("all").study.spec.labels == shown["labels"]
+    assert fitted(run(linear_study(), "all")) == 0
+
+
+@pytest.mark.slow
 def test_replay_finds_a_renamed_estimators_stored_fit(command):
     run(linear_study(), "out")
     run(linear_study(estimators={"ls": OLS}, sweep={"design.n": [25, 20]}), "out")
