@@ -7,6 +7,7 @@ nested in which. It is the same for any numbers, parameters, and count of terms 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +16,8 @@ import numpy as np
 from jax import Array
 
 from entropy_jax.core.support import is_traced
-from entropy_jax.specs.expressions import Expression, Relation
+from entropy_jax.specs.expressions import Relation
+from entropy_jax.specs.operations import Tree, apply, is_chain
 
 
 @jax.custom_jvp
@@ -32,8 +34,8 @@ def _fixed_power_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) ->
 
 
 def _operation(name: str, xp: Any) -> Callable[..., Any]:
-    """Return NumPy's or JAX's function of this name."""
-    return _fixed_power if name == "fixed_power" else getattr(xp, name)
+    """Return the function of this name, in NumPy or in JAX."""
+    return _fixed_power if name == "fixed_power" else partial(apply, name, xp=xp)
 
 
 class _Sums(NamedTuple):
@@ -115,6 +117,7 @@ class _Node:
 _Sum = dict[int | _Node, Any]
 """The weight of each node, of each parameter by its position, and of ``_ONE``."""
 _ONE = -1
+_PICKLED = {"sum": "+", "product": "*", "ratio": "/"}
 
 
 def _tabulate(relations: Sequence[Relation]) -> _Table:
@@ -152,37 +155,44 @@ class _Flattener:
         self.xp = xp
         self.steps: dict[tuple[int, str], list[_Node]] = defaultdict(list)
 
-    def flatten(self, expression: Expression, numbers: Sequence[Any]) -> _Sum:
+    def flatten(self, expression: Tree, numbers: Sequence[Any]) -> _Sum:
         name, *operands = expression
-        if name == "parameter":
+        if name in ("name", "parameter"):  # The second is in fits that the first release pickled.
             return {operands[0]: 1.0}
         if name == "number":
             return {_ONE: numbers[operands[0]] * 1.0}
-        parts = [self.flatten(operand, numbers) for operand in operands]
-        if name == "negative":
-            return {key: -weight for key, weight in parts[0].items()}
-        if name == "sum":
-            total: _Sum = {}
-            for key, weight in (item for part in parts for item in part.items()):
-                total[key] = total[key] + weight if key in total else weight
-            return total
-        return self._product(parts) if name == "multiply" else self._apply(name, *parts)
+        name = _PICKLED[name] * (len(operands) - 1) if name in _PICKLED else name
+        parts = []
+        for operand in operands:  # A comprehension would halve the depth that the stack can hold.
+            parts.append(self.flatten(operand, numbers))
+        if name in ("negative", "positive"):
+            return _signed_sum("-" if name == "negative" else "+", parts)
+        if name in ("min", "max"):
+            return self._by_halves(name, parts)
+        if not is_chain(name):
+            return self._apply(name, *parts)
+        if name[0] in "+-":
+            return _signed_sum(f"+{name}", parts)
+        signed = list(zip(f"*{name}", parts, strict=True))
+        top, bottom = ([part for symbol, part in signed if symbol == one] for one in "*/")
+        product = self._by_halves("*", top)
+        return self._apply("/", product, self._by_halves("*", bottom)) if bottom else product
 
-    def _product(self, factors: list[_Sum]) -> _Sum:
-        """Multiply by halves, which keeps a long product shallow."""
-        if len(factors) == 1:
-            return factors[0]
-        halves = factors[: len(factors) // 2], factors[len(factors) // 2 :]
-        return self._apply("multiply", *map(self._product, halves))
+    def _by_halves(self, name: str, parts: list[_Sum]) -> _Sum:
+        """Apply an operation to any number of parts, so that a long product stays shallow."""
+        if len(parts) == 1:
+            return parts[0]
+        halves = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+        return self._apply(name, *(self._by_halves(name, half) for half in halves))
 
     def _apply(self, name: str, *parts: _Sum) -> _Sum:
-        if name == "multiply":
+        if name == "*":
             parts = tuple(sorted(parts, key=_is_constant))
         (key, weight), *others = parts[0].items()
         if all(map(_is_constant, parts)):
             return {_ONE: _operation(name, self.xp)(*(part[_ONE] for part in parts))}
         # A factor is not spread over several terms, since x - 1e9 would lose its digits.
-        if name in ("multiply", "divide") and _is_constant(parts[1]) and not others:
+        if name in ("*", "/") and _is_constant(parts[1]) and not others:
             return {key: _operation(name, self.xp)(weight, parts[1][_ONE])}
         if name == "power" and _is_constant(parts[1]):
             name = "fixed_power"
@@ -190,6 +200,15 @@ class _Flattener:
         node = _Node(max(depths, default=0) + 1, name, parts)
         self.steps[node.depth, name].append(node)
         return {node: 1.0}
+
+
+def _signed_sum(signs: str, parts: Sequence[_Sum]) -> _Sum:
+    total: _Sum = {}
+    for sign, part in zip(signs, parts, strict=True):
+        for key, weight in part.items():
+            signed = -weight if sign == "-" else weight
+            total[key] = total[key] + signed if key in total else signed
+    return total
 
 
 def _is_constant(part: _Sum) -> bool:

@@ -4,9 +4,11 @@ import keyword
 import re
 
 from entropy_jax.data.columns import tidy
+from entropy_jax.specs.tokens import KEYWORDS, NAME
 
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|(?<![\w.])[^\W\d][\w.]*|\^""")
 _ALIAS = re.compile(r"_u([0-9a-f]+)_")
+_TEXT_OR_ALIAS = re.compile(rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\b{_ALIAS.pattern}\b""")
 SYNTAX = {"and", "or", "not", "in", "True", "False"}
 
 
@@ -36,6 +38,17 @@ def label(expression: str) -> str:
     if expression.isidentifier():
         return column_name(expression)
     return _ALIAS.sub(written, expression)
+
+
+def undisguised(expression: str) -> str:
+    """Return an expression with its columns' own names, between backticks where they need them."""
+
+    def written(found: re.Match[str]) -> str:
+        name = column_name(found[0])
+        plain = found[1] is None or (NAME.fullmatch(name) and name not in KEYWORDS)
+        return name if plain else f"`{name}`"
+
+    return _TEXT_OR_ALIAS.sub(written, expression)
 
 
 def disguised(formula: str) -> str:

@@ -1,44 +1,24 @@
 """Check and compute the expressions in a formula, such as ``log(price / cpi)``.
 
-Python parses them and never runs them: this module walks the tree, and knows only arithmetic,
-comparisons and the functions listed here.
+They are in the language of :mod:`entropy_jax.specs.expressions`. A table adds categories, missing
+values, lags and transforms that are fitted to it, and a value that is not finite is refused by row.
 """
 
 import ast
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from entropy_jax.data.aliases import column_name, label
+from entropy_jax.data.aliases import column_name, label, undisguised
 from entropy_jax.data.columns import Columns
 from entropy_jax.data.timeline import Timeline
-from entropy_jax.specs.errors import SettingError, suggest
+from entropy_jax.specs import expressions
+from entropy_jax.specs.errors import SettingError
+from entropy_jax.specs.expressions import Node, Vocabulary, parse
+from entropy_jax.specs.operations import apply
 
-_OPERATORS: dict[type, Any] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Not: np.logical_not,
-    ast.And: np.logical_and,
-    ast.BitAnd: np.logical_and,
-    ast.Or: np.logical_or,
-    ast.BitOr: np.logical_or,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-}
-_NUMPY = "log log2 log10 log1p exp sqrt abs sign floor ceil sin cos tanh arcsinh minimum maximum"
-_ELEMENTWISE = {name: getattr(np, name) for name in _NUMPY.split()} | {"I": np.positive}
 # Functions of one expression and then of literal settings, with each setting's default.
 _SETTINGS: dict[str, dict[str, Any]] = {
     "lag": {"periods": 1},
@@ -56,8 +36,18 @@ _FITTED: dict[str, dict[str, Any]] = {
     "poly": {},
     "bs": {"extrapolation": "extend"},
 }
-FUNCTIONS = (*_ELEMENTWISE, *_SETTINGS)
-_MAX_DEPTH = 100
+VOCABULARY = Vocabulary(
+    noun="column",
+    functions={"I": "x"}
+    | {
+        name: ", ".join(["x", *(f"{key}={value}" for key, value in defaults.items())])
+        for name, defaults in _SETTINGS.items()
+    },
+    formula=True,
+    longest=expressions.LONGEST,
+    deepest=101,
+)
+_EQUALITIES = {"==": np.equal, "!=": np.not_equal}
 _MAX_COLUMNS = 50
 
 # One number a row, categories, or several named columns.
@@ -67,23 +57,28 @@ Values: TypeAlias = np.ndarray | pd.Categorical | dict[Any, np.ndarray]
 class Expression:
     """A checked expression. It keeps the means, knots and the like of the first data it sees."""
 
-    def __init__(self, node: ast.expr | str, depth: int = 0) -> None:
-        if isinstance(node, str):
-            node = ast.parse(node, mode="eval").body
-        if depth > _MAX_DEPTH:
-            raise SettingError((), "an expression is nested too deeply. Make it a column.")
+    def __init__(self, text: str, part: tuple[expressions.Expression, Node] | None = None) -> None:
+        """Read a term's disguised ``text``, or take the ``part`` of one that is already parsed."""
+        self.name = text if part else label(text)
         self.column: str | None = None
         self.constant: Any = None
         self.function: Any = None
         self.settings: dict[str, Any] = {}
         self.state: dict[str, Any] = {}
-        self._node = node
-        self.arguments = [Expression(one, depth + 1) for one in self._read(node)]
+        self.arguments: list[Expression] = []
+        if part is None and text.isidentifier() and text not in ("True", "False"):
+            self.column = column_name(text)
+            return
+        whole = part[0] if part else parse(undisguised(text), VOCABULARY)
+        for node in self._read(whole, part[1] if part else whole.tree):
+            name = whole.names[node[1]] if node[0] == "name" else whole.written(node)
+            self.arguments.append(Expression(name, (whole, node)))
 
-    @property
-    def name(self) -> str:
-        """The expression as its user would write it."""
-        return label(ast.unparse(self._node))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle. The first release kept Python's tree in place of the name."""
+        self.__dict__.update(state)
+        if "_node" in state:
+            self.name = label(ast.unparse(state["_node"]))
 
     def inputs(self) -> list[tuple[str, int]]:
         """Return the columns that this reads, each with how many rows back."""
@@ -96,59 +91,31 @@ class Expression:
     def _refuse(self, problem: str) -> SettingError:
         return SettingError((), f"{self.name[:80]}: {problem}")
 
-    def _read(self, node: ast.expr) -> list[ast.expr]:
-        match node:
-            case ast.Name(id=name):
-                self.column = column_name(name)
-                return []
-            case ast.Constant(value=str() | int() | float() as value):
-                self.constant = value if isinstance(value, str) else float(str(value + 0))
-                return []
-            case ast.Call(func=function):
-                return self._read_call(label(ast.unparse(function)).removeprefix("np."), node)
-            case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
-                self.function = _OPERATORS[type(operator)]
-                return [operand]
-            case (
-                ast.BinOp(left=left, op=operator, right=right)
-                | ast.Compare(left=left, ops=[operator], comparators=[right])
-            ) if type(operator) in _OPERATORS:
-                self.function = _OPERATORS[type(operator)]
-                return [left, right]
-            case ast.BoolOp(op=operator, values=[first, *rest]):
-                self.function = _OPERATORS[type(operator)]
-                return [first, rest[0] if len(rest) == 1 else ast.BoolOp(operator, rest)]
-        raise self._refuse(
-            "this is not allowed in a formula. Use columns, numbers, arithmetic, single "
-            f"comparisons and the functions {', '.join(FUNCTIONS)}."
-        )
-
-    def _read_call(self, name: str, call: ast.Call) -> list[ast.expr]:
-        if name not in FUNCTIONS:
-            advice = "Did you mean 'log'?" if name == "ln" else suggest(name, FUNCTIONS)
-            raise SettingError((), f"the function '{name:.60}' is not allowed. {advice}")
-        if name in _ELEMENTWISE:
-            self.function = _ELEMENTWISE[name]
-            if call.keywords or len(call.args) != self.function.nin:
-                raise self._refuse(f"give {name} {('one value', 'two')[self.function.nin - 1]}.")
-            return call.args
-        self.function, defaults = name, _SETTINGS[name]
-        given: dict[Any, Any] = dict(zip(defaults, call.args[1:], strict=False))
-        given |= {keyword.arg: keyword.value for keyword in call.keywords}
-        usage = ", ".join(["x", *(f"{key}={value or '…'}" for key, value in defaults.items())])
-        misuse = self._refuse(f"write it as {name}({usage}), with plain values as settings.")
-        if not 1 <= len(call.args) <= 1 + len(defaults) or not given.keys() <= defaults.keys():
-            raise misuse
-        try:
-            self.settings = defaults | {key: ast.literal_eval(one) for key, one in given.items()}
-        except (ValueError, TypeError):
-            raise misuse from None
-        for key, value in self.settings.items():
-            if key != "base" and not isinstance(value, int):
-                raise self._refuse(f"{key} must be a whole number.")
-            if key in ("degree", "df") and not 1 <= value <= _MAX_COLUMNS:
-                raise self._refuse(f"{key} must be from 1 to {_MAX_COLUMNS}.")
-        return call.args[:1]
+    def _read(self, whole: expressions.Expression, node: Node) -> list[Node]:
+        """Take what a node is, and return the arguments that have values by row."""
+        operation, *operands = node
+        if operation == "name":
+            self.column = whole.names[node[1]]
+        elif operation == "number":
+            self.constant = whole.numbers[node[1]]
+        elif operation == "text":
+            self.constant = _literal(whole, node)
+        elif operation in _SETTINGS:
+            self.function = operation
+            for (key, default), one in zip(_SETTINGS[operation].items(), operands[1:], strict=True):
+                value = self.settings[key] = (
+                    default if one[0] == "omitted" else _literal(whole, one)
+                )
+                if key != "base" and not isinstance(value, int):
+                    raise whole.fault(one, f"{key} must be a whole number.")
+                if key in ("degree", "df") and not 1 <= value <= _MAX_COLUMNS:
+                    raise whole.fault(one, f"{key} must be from 1 to {_MAX_COLUMNS}.")
+            return operands[:1]
+        else:
+            own = {"I": np.positive, "where": "where", **_EQUALITIES}
+            self.function = own.get(operation) or partial(apply, operation)
+            return operands
+        return []
 
     def missing(self, columns: Columns) -> np.ndarray:
         """Return the rows of the table for which there is no value."""
@@ -183,11 +150,13 @@ class Expression:
             if isinstance(self.constant, str):
                 return pd.Categorical.from_codes(np.zeros(len(rows), int), [self.constant])
             return self._finite(np.full(len(rows), self.constant), columns, rows)
-        if self.function in (np.equal, np.not_equal):
+        if self.function in _EQUALITIES.values():
             left, right = (one.labels(columns, rows) for one in self.arguments)
             if len(rows) and len({one.categories.dtype.kind in "if" for one in (left, right)}) > 1:
                 raise self._refuse("this compares text with a number. Check the quotes.")
             return np.asarray(self.function(np.asarray(left), np.asarray(right)), float)
+        if self.function == "where":
+            return self._chosen(columns, rows)
         inputs = [one.numbers(columns, rows) for one in self.arguments]
         with np.errstate(all="ignore"):
             if self.function == "diff":
@@ -214,6 +183,19 @@ class Expression:
         if isinstance(values, np.ndarray) and (abs(values) < 2**53).all():
             values = values.astype(int) if (values % 1 == 0).all() else values
         return pd.Categorical(values)
+
+    def _chosen(self, columns: Columns, rows: np.ndarray) -> np.ndarray:
+        """Compute each branch of ``where`` only in its own rows, outside which it may not exist."""
+        condition, *branches = self.arguments
+        holds, values = condition.numbers(columns, rows) != 0, np.empty(len(rows))
+        for branch, own in zip(branches, (holds, ~holds), strict=True):
+            whole = branch._is_fitted()  # A mean or a knot is that of all the rows.
+            found = branch.numbers(columns, rows if whole else rows[own])
+            values[own] = found[own] if whole else found
+        return values
+
+    def _is_fitted(self) -> bool:
+        return self.function in _FITTED or any(one._is_fitted() for one in self.arguments)
 
     def _fitted(self, x: np.ndarray) -> Values:
         from formulaic.transforms import TRANSFORMS  # Slow to import, and few formulas need it.
@@ -249,3 +231,11 @@ class Expression:
         cause = f", because {' and '.join(causes)}" if causes else ""
         advice = "Correct the value, or leave it empty to drop the row."
         raise columns.fault(rows[first], f"{self.name} {problem}{cause}. {advice}")
+
+
+def _literal(whole: expressions.Expression, node: Node) -> Any:
+    """Return a number or a text as it is written, so that 1 stays apart from 1.0."""
+    try:
+        return ast.literal_eval(whole.written(node))
+    except (ValueError, TypeError, SyntaxError):
+        raise whole.fault(node, "write this setting as a plain value, such as 2 or 'a'.") from None

@@ -1,27 +1,81 @@
-"""Equalities and inequalities among named parameters, read from text that is never evaluated."""
+"""The one language of designs, equations, derived values, restrictions and formulas' terms.
 
-import difflib
-import math
-import re
+Text is parsed into a tree, and never run. A place of use adds its own names and functions::
+
+    columns = Vocabulary(["x", "y"], noun="column", functions={"lag": "x, periods=1"})
+    parsed = parse("2*lag(y) + x", columns)   # Vocabulary() would allow any name.
+    parsed.names                              # ("y", "x"), in the order of first use
+    parsed.numbers                            # (2.0,), which a program can trace
+    tree = parsed.over(["x", "y"])            # Hashable, with no name and no number in it
+    evaluate(tree, [x, y], parsed.numbers, jax.numpy, {"lag": shifted})
+
+``parsed.nodes()`` yields every call and name with its place, and ``parsed.fault(node, problem)``
+makes a message of the usual form. :mod:`~entropy_jax.specs.operations` describes the tree.
+"""
+
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, NoReturn
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from entropy_jax.specs.errors import SettingError, suggest
+from entropy_jax.specs.errors import SettingError
+from entropy_jax.specs.operations import FUNCTIONS, LEAVES, Tree, evaluate
+from entropy_jax.specs.parser import SIDE, Node, Parser, Vocabulary
+from entropy_jax.specs.tokens import fault
 
-Expression = tuple
-"""An operation's name and then its operands. The leaves are ``("parameter", position)`` and
-``("number", position)``. A ``sum`` and a ``multiply`` take any number of operands."""
+__all__ = [
+    "FUNCTIONS",
+    "Expression",
+    "Node",
+    "Relation",
+    "Tree",
+    "Vocabulary",
+    "evaluate",
+    "parse",
+    "parse_equation",
+    "parse_relations",
+]
 
-FUNCTIONS = ("abs", "exp", "log", "sqrt")
-_SPELLINGS = {"**": "^", "==": "=", "≥": ">=", "≤": "<=", "−": "-", "×": "*", ";": ","}
-_COMPARISONS = ("=", ">=", "<=")
-_PATTERNS = {
-    "number": re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"),
-    "function": re.compile(rf"({'|'.join(FUNCTIONS)})\s*\("),
-    "symbol": re.compile(r"\*\*|[=<>]=|[-+*/^()=,;<>≥≤−×]"),
-    "quoted": re.compile(r"`[^`]*`"),
-}
-_WORD = re.compile(r"\w(?:[\w.:]|\([^()]*\)|\[[^\[\]]*\])*|\S")
+LONGEST = 10_000_000
+"""The most characters in restrictions or in a formula's term, which programs often write."""
+_DEEPEST_RELATION = 500
+_RELATIONS = ("=", "==", ">=", "<=", "<", ">")
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Parsed text. The leaves of ``tree`` are positions in ``names`` and in ``numbers``."""
+
+    text: str
+    tree: Node
+    names: tuple[str, ...]
+    numbers: tuple[float, ...]
+
+    def over(self, names: Sequence[str], node: Tree | None = None) -> Tree:
+        """Return the tree, or a part of it, as plain tuples whose names are places in ``names``."""
+        positions = {name: position for position, name in enumerate(names)}
+        return _renumbered(node or self.tree, [positions.get(name) for name in self.names])
+
+    def nodes(self, node: Node | None = None) -> Iterator[Node]:
+        """Yield the tree, or a part of it, and then all that is inside, from left to right."""
+        waiting = [node or self.tree]
+        while waiting:
+            yield (node := waiting.pop())
+            waiting += () if node[0] in LEAVES else reversed(node[1:])
+
+    def names_in(self, node: Node) -> tuple[str, ...]:
+        """Return the names that a part of the tree uses."""
+        return tuple({self.names[x[1]]: None for x in self.nodes(node) if x[0] == "name"})
+
+    def written(self, node: Node) -> str:
+        """Return the text of a part of the tree."""
+        return self.text[node.start : node.end]
+
+    def fault(self, at: Node | str, problem: str) -> SettingError:
+        """Return the error for a problem at a node, or at the first use of a name."""
+        if isinstance(at, str):
+            leaf = ("name", self.names.index(at))
+            at = next(node for node in self.nodes() if node == leaf)
+        return fault(self.text, at.start, problem)
 
 
 class Relation(NamedTuple):
@@ -32,140 +86,72 @@ class Relation(NamedTuple):
     """
 
     kind: str
-    expression: Expression
+    expression: Tree
     numbers: tuple[float, ...]
     text: str
 
 
-class _Token(NamedTuple):
-    kind: str
-    value: str
-    start: int
+def parse(text: str, vocabulary: Vocabulary) -> Expression:
+    """Return the expression in the text, or raise a :class:`SettingError` that says where not."""
+    parser = Parser(text, vocabulary)
+    return _whole(parser, parser.read())
+
+
+def parse_equation(text: str, vocabulary: Vocabulary) -> Expression:
+    """Return the residual of ``left = right``, whose tree is ``("-", left, right)``."""
+    parser = Parser(text, vocabulary)
+    left = parser.read()
+    if not parser.accept("="):
+        parser.expected("an operator or =")
+    return _whole(parser, parser.node(0, "-", left, parser.read()))
 
 
 def parse_relations(text: str, names: Sequence[str]) -> tuple[Relation, ...]:
     """Return the relations in text such as ``"x1 + x2 = 1, 0 <= x1*x3 <= 1"``.
 
     ``names`` are the parameters in order. They are matched literally, the longest first, or
-    between backticks. Expressions take ``+ - * / ^``, brackets and :data:`FUNCTIONS`.
+    between backticks.
     """
-    try:
-        return tuple(_Parser(text, names).relations())
-    except RecursionError:
-        raise SettingError((), "the brackets are nested too deeply. Simplify them.") from None
+    limits = {"longest": LONGEST, "deepest": _DEEPEST_RELATION}
+    parser = Parser(text, Vocabulary(names, "parameter", {}, True, False, **limits))
+    parser.names = {name: position for position, name in enumerate(names)}
+    relations = list(_chain(parser))
+    while parser.accept(","):
+        relations += _chain(parser)
+    parser.finish()
+    return tuple(relations)
 
 
-class _Parser:
-    """A recursive descent, with one method for each level of precedence."""
-
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        self.text = text
-        self.positions = {name: position for position, name in enumerate(names)}
-        self.lengths = {len(name) for name in names if name}
-        self.tokens = [*self._scan(), _Token("end", "", len(text))]
-        self.at = 0
-        self.numbers: list[float] = []
-
-    def _fail(self, problem: str) -> NoReturn:
-        shown = self.text if len(self.text) <= 80 else f"{self.text[:79]}…"
-        raise SettingError((), f"in '{shown}', {problem}")
-
-    def _scan(self) -> Iterator[_Token]:
-        text, start = self.text, 0
-        while word := _WORD.search(text, start):
-            start = word.start()
-            found = [(k, m[0]) for k, p in _PATTERNS.items() if (m := p.match(text, start))]
-            names = (text[start : start + length] for length in self.lengths)
-            found += [("name", x) for x in names if x in self.positions and _ends(x, text, start)]
-            kind, value = max(found, key=lambda pair: len(pair[1]), default=("name", word[0]))
-            following = start + len(value)
-            if kind == "function" and difflib.get_close_matches(word[0], self.positions, 1, 0.85):
-                inner = _WORD.search(text, following)
-                if inner and inner[0].isidentifier() and inner[0] not in self.positions:
-                    kind, value = "name", word[0]  # log(prise) is a misspelling of log(price).
-            if kind == "quoted":
-                kind, value = "name", value[1:-1]
-            if kind == "name" and value not in self.positions:
-                self._fail(f"there is no parameter '{value}'. {suggest(value, self.positions)}")
-            if kind == "symbol" and value in ("<", ">"):
-                self._fail(f"an estimate may lie on its bound. Write {value}= in place of {value}.")
-            yield _Token(kind, _SPELLINGS.get(value, value) if kind == "symbol" else value, start)
-            start = following
-
-    def _accept(self, *symbols: str) -> str | None:
-        kind, value, _ = self.tokens[self.at]
-        if kind != "symbol" or value not in symbols:
-            return None
-        self.at += 1
-        return value
-
-    def _expected(self, wanted: str) -> NoReturn:
-        rest = self.text[self.tokens[self.at].start :]
-        self._fail(f"expected {wanted} " + (f"before '{rest[:20]}'." if rest else "at the end."))
-
-    def relations(self) -> Iterator[Relation]:
-        yield from self._chain()
-        while self._accept(","):
-            yield from self._chain()
-        if self.tokens[self.at].kind != "end":
-            self._expected("an operator, such as + or *,")
-
-    def _chain(self) -> Iterator[Relation]:
-        while True:
-            first, self.numbers = self.at, []
-            left = self._sum()
-            comparison = self._accept(*_COMPARISONS)
-            if comparison is None:
-                self._expected("an operator or a comparison, such as * or = 0,")
-            middle, right = self.at, self._sum()
-            text = self.text[self.tokens[first].start : self.tokens[self.at].start].strip()
-            if all(token.kind != "name" for token in self.tokens[first : self.at]):
-                self._fail(f"'{text}' names no parameter. Remove it.")
-            larger, smaller = (right, left) if comparison == "<=" else (left, right)
-            difference = ("sum", larger, ("negative", smaller))
-            yield Relation("=" if comparison == "=" else ">=", difference, (*self.numbers,), text)
-            if not self._accept(*_COMPARISONS):
-                return
-            self.at = middle  # The right side is the next link's left.
-
-    def _sum(self) -> Expression:
-        terms = [self._product()]
-        while sign := self._accept("+", "-"):
-            terms.append(self._product() if sign == "+" else ("negative", self._product()))
-        return terms[0] if len(terms) == 1 else ("sum", *terms)
-
-    def _product(self) -> Expression:
-        factors: dict[str, list[Expression]] = {"*": [self._factor()], "/": []}
-        while symbol := self._accept("*", "/"):
-            factors[symbol].append(self._factor())
-        top, bottom = (x[0] if len(x) == 1 else ("multiply", *x) for x in factors.values())
-        return ("divide", top, bottom) if factors["/"] else top
-
-    def _factor(self) -> Expression:
-        if sign := self._accept("+", "-"):
-            return self._factor() if sign == "+" else ("negative", self._factor())
-        base = self._atom()
-        return ("power", base, self._factor()) if self._accept("^") else base
-
-    def _atom(self) -> Expression:
-        kind, value, _ = self.tokens[self.at]
-        if kind == "end" or (kind == "symbol" and value != "("):
-            self._expected("a parameter or a number")
-        self.at += 1
-        if kind == "name":
-            return ("parameter", self.positions[value])
-        if kind == "number":
-            if not math.isfinite(float(value)):
-                self._fail(f"{value} is too large to compute with.")
-            self.numbers.append(float(value))
-            return ("number", len(self.numbers) - 1)
-        inner = self._sum()
-        if not self._accept(")"):
-            self._expected("a closing bracket")
-        return (value[:-1].strip(), inner) if kind == "function" else inner
+def _whole(parser: Parser, tree: Node) -> Expression:
+    parser.finish()
+    return Expression(parser.text, tree, tuple(parser.names), tuple(parser.numbers))
 
 
-def _ends(name: str, text: str, start: int) -> bool:
-    """Return whether a name found at ``start`` ends there, as x1 does not in x12 or x1.a."""
-    end = start + len(name)
-    return not re.match(r"[\w.:\[]", text[end : end + 1])
+def _chain(parser: Parser) -> Iterator[Relation]:
+    while True:
+        first, start, parser.numbers = parser.at, parser.next.start, []
+        left, place = parser.read(SIDE), parser.next.start
+        symbol = parser.accept(*_RELATIONS)
+        if symbol is None:
+            parser.expected("an operator or a comparison, such as * or = 0,")
+        if symbol in ("<", ">"):
+            advice = f"Write {symbol}= in place of {symbol}."
+            parser.fail(place, f"an estimate may lie on its bound. {advice}")
+        middle, right = parser.at, parser.read(SIDE)
+        text = parser.text[start : parser.next.start].strip()
+        if all(token.kind != "name" for token in parser.tokens[first : parser.at]):
+            parser.fail(start, f"'{text:.60}' names no parameter. Remove it.")
+        difference = _renumbered(("-", right, left) if symbol == "<=" else ("-", left, right))
+        yield Relation("=" if symbol[0] == "=" else ">=", difference, (*parser.numbers,), text)
+        if not parser.accept(*_RELATIONS):
+            return
+        parser.at = middle  # The right side is the next link's left.
+
+
+def _renumbered(node: Tree, positions: Sequence[int | None] | None = None) -> Tree:
+    if node[0] in LEAVES:
+        return ("name", positions[node[1]]) if positions and node[0] == "name" else tuple(node)
+    plain = [node[0]]
+    for operand in node[1:]:  # A comprehension would halve the depth that the stack can hold.
+        plain.append(_renumbered(operand, positions))
+    return tuple(plain)
