@@ -12,14 +12,16 @@ from entropy_jax.report.figures import canvas
 from entropy_jax.report.figures.canvas import Picture
 from entropy_jax.report.figures.coverage import coverage
 from entropy_jax.report.figures.distributions import distributions, normality
+from entropy_jax.report.figures.lettering import short
 from entropy_jax.report.figures.overviews import overviews
 from entropy_jax.report.figures.papers import against_published, from_data
-from entropy_jax.report.figures.sweeps import sweep
+from entropy_jax.report.figures.sweeps import named_figures, sweep
 from entropy_jax.report.formats import counted, spanned
 from entropy_jax.report.page import Block, Facts, Fold, Page, Prose, Section, write_page
 from entropy_jax.report.run import Run
 from entropy_jax.report.tables.papers import differing_table, published_tables, totals_table
-from entropy_jax.report.tables.studies import FitCounts, paired_differences, summaries
+from entropy_jax.report.tables.studies import FitCounts
+from entropy_jax.report.tables.summaries import default_tables, named_tables, paired_differences
 from entropy_jax.report.tables.table import Table
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.store import manifest
@@ -62,24 +64,26 @@ def _study_page(run: Run) -> Page:
     for paper in papers:
         published += [Prose(paper.spec.citation, "citation")]
         published += [against_published([paper], "published"), *_tables(paper)]
-    differences, files = paired_differences(run)
-    summary: list[Block] = [*summaries(run)] or [Prose("No replication is stored yet.")]
+    named: list[Block] = [*named_tables(run, fitted), *named_figures(run)]
+    if missing := len(run.spec.tables) + len(run.spec.figures) - len(named):
+        named.append(Prose(f"No fit gave a value for {missing} of these yet.", "warning"))
+    summary: list[Block] = [*default_tables(run, fitted)]
     nothing = Prose("No fit gave an estimate to draw.")
     no_intervals = Prose("No fit in the middle cell has both a standard error and a true value.")
     return Page(
         run.spec.name,
         _introduction(run, fitted),
         [
-            Section("Summary", summary),
+            Section("Tables and figures", named),
+            Section("Summary", summary or [Prose("No replication is stored yet.")]),
             Section("Against published", published),
             Section("Failures", [Prose(fitted.sentence), fitted.by_estimator(), fitted.by_cell()]),
-            Section("Differences", [differences]),
+            Section("Differences", [paired_differences(run, fitted)]),
             Section("Sweeps", [*overviews(run), *sweeps]),
             Section("Distributions", [distributions(run, 3) or nothing, normality(run, 3)]),
             Section("Coverage", [coverage(run, 4) or no_intervals]),
             Section("Settings", [_provenance(run), _listing(run)]),
         ],
-        files,
     )
 
 
@@ -87,7 +91,7 @@ def _introduction(run: Run, fitted: FitCounts) -> list[Block]:
     spec, study = run.spec, run.study
     facts = {
         "Design": spec.design.kind,
-        "Estimators": canvas.short(", ".join(spec.estimators), 200),
+        "Estimators": short(", ".join(spec.estimators), 200),
         "Cells": f"{len(study.cells):,}",
         "Replications": spanned(cell.replications for cell in run.cells.values()),
         "Seed": "swept" if "seed" in run.axes else str(spec.seed),

@@ -43,13 +43,32 @@ def like_published(value: float, published: str) -> str:
     return f"{value:z.{max(decimals, 0)}f}" if abs(value) < 1e5 else f"{value:.2g}"
 
 
-def with_error(value: float, mcse: float) -> tuple[str, str]:
-    """Return "value" and "(mcse)", both to the second significant digit of the error."""
+def _decimals(mcse: float) -> int:
+    return max(1 - math.floor(math.log10(mcse)), 0)
+
+
+def shared_decimals(errors: Iterable[float]) -> int | None:
+    """Return the decimals that suit most values with these errors; None if there are no errors."""
+    own = sorted(_decimals(error) for error in errors if 0 < error < math.inf)
+    return own[(len(own) - 1) // 2] if own else None
+
+
+def with_error(
+    value: float, mcse: float, shared: int | None = None, digits: int | None = None
+) -> tuple[str, str]:
+    """Return "value" and "(mcse)", both to the second significant digit of the error.
+
+    They take the ``shared`` decimals of their neighbours instead, if that leaves the error one to
+    three digits. ``digits`` decimals are used whatever the error.
+    """
     if not math.isfinite(value):
         return ABSENT if math.isnan(value) else str(value), ""
-    if not 0 < mcse < math.inf:
+    decimals = _decimals(mcse) if 0 < mcse < math.inf else None
+    if shared is not None and (decimals is None or abs(shared - decimals) <= 1):
+        decimals = shared
+    if (decimals := decimals if digits is None else digits) is None:
         return f"{value:.4g}", ""
-    decimals = max(1 - math.floor(math.log10(mcse)), 0)
-    if decimals > 7 or abs(value) >= 1e6:
-        return f"{value:.3g}", f"({mcse:.1g})"
-    return f"{value:z.{decimals}f}", f"({mcse:.{decimals}f})"
+    known = math.isfinite(mcse)
+    if (decimals > 7 and digits is None) or abs(value) >= 1e6:
+        return f"{value:.3g}", f"({mcse:.1g})" * known
+    return f"{value:z.{decimals}f}", f"({mcse:.{decimals}f})" * known

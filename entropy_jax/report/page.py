@@ -1,12 +1,13 @@
 """A report's parts, and the files that they become."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from entropy_jax import __version__
+from entropy_jax.report.escape import hypertext, plain
 from entropy_jax.report.figures.canvas import Picture
 from entropy_jax.report.tables.latex import to_latex
 from entropy_jax.report.tables.table import Table, to_html, to_markdown
@@ -46,17 +47,16 @@ class Section(NamedTuple):
 
 
 class Page(NamedTuple):
-    """A whole report. ``data`` holds the names and contents of files that go with it."""
+    """A whole report."""
 
     title: str
     lead: Sequence[Block]
     sections: Sequence[Section]
-    data: Mapping[str, str] = {}
 
 
 def write_page(folder: Folder, page: Page) -> None:
     """Write the page, its figures and its tables, and remove those of an earlier report."""
-    files: dict[str, str | bytes] = dict(page.data)
+    files: dict[str, str | bytes] = {}
     taken: set[str] = set()
 
     def stem(directory: str, name: str) -> str:
@@ -76,6 +76,7 @@ def write_page(folder: Folder, page: Page) -> None:
                 block = block._replace(name=stem("tables", block.name))
                 files[f"{block.name}.tex"] = to_latex(block)
                 files[f"{block.name}.md"] = to_markdown(block)
+                files.update({f"{block.name}.csv": block.csv} if block.csv else {})
             elif isinstance(block, Picture):
                 block = block._replace(name=stem("figures", block.name))
                 files[f"{block.name}.png"], files[f"{block.name}.pdf"] = block.png, block.pdf
@@ -104,5 +105,5 @@ def _html(page: Page) -> str:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["html"] = to_html
+    environment.filters.update(html=to_html, hypertext=hypertext, plain=plain)
     return environment.get_template("report.html.jinja").render(page=page, version=__version__)

@@ -11,6 +11,7 @@ from entropy_jax.papers import replicate as papers
 from entropy_jax.papers.published import bundled_papers
 from entropy_jax.report.compared import Compared, read_compared
 from entropy_jax.report.progress import progress_bar
+from entropy_jax.report.results import Results
 from entropy_jax.specs.errors import InputError
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.plugins import load_plugins
@@ -20,7 +21,6 @@ from entropy_jax.study.run.account import Account, aligned
 from entropy_jax.study.run.merge import merge as merge_shards
 from entropy_jax.study.run.runner import run_study
 from entropy_jax.study.store.folder import study_name
-from entropy_jax.study.summary.results import Results
 
 PathLike = str | os.PathLike[str]
 
@@ -67,7 +67,7 @@ def run(
         ) as machine,
         progress_bar(checked.name, fits, progress) as advance,
     ):
-        results = run_study(
+        run_study(
             checked,
             folder,
             overwrite=overwrite,
@@ -81,7 +81,7 @@ def run(
         _compare(checked, folder)
         if report:
             write_report(folder)
-    return results
+    return Results(folder)
 
 
 def folder_for(study: Study, out: PathLike | None, shard: Shard) -> Path:
@@ -108,9 +108,8 @@ def check(
 
 def merge(shards: Sequence[Path], out: Path, *, overwrite: bool) -> Results:
     """Join the folders of a study's shards, and return the results of the whole."""
-    results = merge_shards(shards, out, overwrite=overwrite)
-    _compare(results.study, out)
-    return results
+    _compare(merge_shards(shards, out, overwrite=overwrite).study, out)
+    return Results(out)
 
 
 def _compare(study: Study, folder: Path) -> None:

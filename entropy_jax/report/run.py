@@ -1,6 +1,6 @@
 """Read a study's folder for a report, holding no more of it than a page can show."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,14 +8,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from entropy_jax.report.names import Names
 from entropy_jax.report.tables.table import Labels
-from entropy_jax.study.plan.axes import dimensions
+from entropy_jax.study.plan.axes import dimensions, value_text
+from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.layouts import Contents
 from entropy_jax.study.plan.targets import Target, selected
 from entropy_jax.study.plan.units import Cell, Unit
 from entropy_jax.study.store import csv_files
 from entropy_jax.study.store.chunks import stored_ranges
 from entropy_jax.study.summary.draws import Draws, StoredUnit, count_stored, usable
-from entropy_jax.study.summary.precision import stopping_point
 from entropy_jax.study.summary.results import Results
 from entropy_jax.study.summary.summarise import axis_value, counted_rows, read_rows, summarise
 
@@ -32,6 +34,10 @@ def axis_text(value: Any) -> str:
     return "" if value is None else str(axis_value(value))
 
 
+def _labels(cell: Cell) -> Labels:
+    return tuple(map(axis_text, cell.values.values()))
+
+
 def spaced(items: Sequence[Item], most: int) -> list[Item]:
     """Return at most so many items, evenly spaced from the first to the last."""
     count = min(most, len(items))
@@ -41,24 +47,42 @@ def spaced(items: Sequence[Item], most: int) -> list[Item]:
 class Run(Results):
     """A study's results. An interrupted run is summarised from the replications that it stored."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(
+        self, path: Path, study: Study | None = None, labels: Mapping[str, str] | None = None
+    ) -> None:
         super().__init__(path)
+        self.study = study or self.study
         self.spec, self.spans = self.study.spec, stored_ranges(path)
-        self.cells: dict[Labels, Cell] = {}
+        self.cells = {_labels(cell): cell for cell in self._summarised_cells()}
         """The cells by their values' texts, each with the replications that its summary covers."""
-        for cell in self.study.cells:
-            if self.spec.precision:
-                count, _ = stopping_point(self.study, path, cell, self.spans)
-                cell = cell._replace(replications=count)
-            self.cells[tuple(map(axis_text, cell.values.values()))] = cell
+        self.contents = Contents(self.spec, self.study.cells)
+        self.names = Names(self.spec.labels if labels is None else labels, self.contents.values)
         self.values: dict[str, dict[str, Any]] = {}
         """The values of each axis that some cell has, by their text."""
         for index, (axis, values) in enumerate(self.spec.sweep.items()):
-            used = {labels[index] for labels in self.cells}
+            used = {texts[index] for texts in self.cells}
             self.values[axis] = {text: v for v in values if (text := axis_text(v)) in used}
         self.axes = {axis: list(values) for axis, values in self.values.items()}
         self.together = {axis: group for group in dimensions(self.spec) for axis in group}
         """For each axis, those that are zipped with it, and itself."""
+        self.spelling = {
+            axis: {text: value_text(value) for text, value in values.items()}
+            for axis, values in self.values.items()
+        }
+        """Each axis's values as a study's file spells them, by their text in the summary."""
+
+    @cached_property
+    def paired(self) -> csv_files.CsvTable:
+        """The rows of ``differences``, without pandas."""
+        return self._paired()
+
+    def summarised(self, cell: Cell) -> Cell:
+        """Return one of the study's cells with the replications that its summary covers."""
+        return self.cells[_labels(cell)]
+
+    def held(self, values: Mapping[str, str]) -> str:
+        """Return a sentence on the axes that a figure holds at these values of the summary's."""
+        return self.names.held({a: self.spelling[a].get(text, text) for a, text in values.items()})
 
     @cached_property
     def varied(self) -> list[str]:

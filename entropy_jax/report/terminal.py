@@ -1,14 +1,21 @@
 """Results as text tables."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 from entropy_jax.core.status import Flag, Status, flag_labels
 from entropy_jax.report.compared import Compared, tally
+from entropy_jax.report.formats import with_error
 from entropy_jax.report.tables.papers import published_tables
-from entropy_jax.report.tables.pivot import summary_tables
-from entropy_jax.report.tables.table import to_text
+from entropy_jax.report.tables.pivot import (
+    Grid,
+    Record,
+    counts,
+    first_rows,
+    measure,
+    without_repeats,
+)
+from entropy_jax.report.tables.table import Entry, to_text
 from entropy_jax.study.store.csv_files import stream
 from entropy_jax.study.store.manifest import read_manifest
 from entropy_jax.study.summary.summarise import counted_rows, read_rows
@@ -20,11 +27,23 @@ _WIDTH = 118
 
 def summary_text(folder: Path, axes: Sequence[str]) -> str:
     """Return a study's summary, with one column for each statistic, and then its tests."""
-    study, rows = read_manifest(folder)["study"], [*axes, "estimator", "parameter"]
-    read = partial(read_rows, folder, axes)
-    tables = summary_tables(lambda: counted_rows(read, axes), study, rows, _MOST_ROWS)
-    texts = [to_text(table, _WIDTH) for table, _, _ in tables.values()]
-    hidden = sum(count for _, _, count in tables.values())
+    study, texts, hidden = read_manifest(folder)["study"], [], 0
+    statistics = study["statistics"]
+    tests = {one.get("label", one["kind"]) for one in statistics if one["kind"] == "rejection"}
+
+    def entry(record: Record) -> Entry:
+        used, run = counts(record)
+        return Entry(*with_error(*measure(record)), used=used, run=run)
+
+    for columns in (["statistic"], ["statistic", "parameter"])[: 1 + bool(tests)]:
+        rows = [field for field in (*axes, "estimator", "parameter") if field not in columns]
+        summary = counted_rows(lambda name: read_rows(folder, axes, name), axes)
+        own = (one for one in summary if (one["statistic"] in tests) == ("parameter" in columns))
+        records, left = first_rows(own, rows, _MOST_ROWS)
+        if records := without_repeats(records, rows, study["estimators"]):
+            grid = Grid(((one, one) for one in records), rows, columns)
+            texts.append(to_text(grid.table(entry), _WIDTH))
+            hidden += left
     more = f" {hidden:,} more rows are in summary.csv." if hidden > 0 else ""
     return "\n\n".join([*texts, f"Monte Carlo standard errors are in brackets.{more}"])
 
@@ -35,10 +54,10 @@ def failure_lines(folder: Path) -> list[str]:
     lines, short = [], False
     for row in stream(folder / "failures.csv"):
         short |= row.get("precision") == "ceiling"
-        counts = ", ".join(f"{int(row[name]):,} {name}" for name in names if int(row.get(name, 0)))
+        found = ", ".join(f"{int(row[name]):,} {name}" for name in names if int(row.get(name, 0)))
         where = "" if row["cell_id"] == "all" else f" at {row['cell_id']}"
         total = sum(int(row[status.label]) for status in Status)
-        lines += [f"{row['estimator']}{where}: {counts}, of {total:,} fits"] if counts else []
+        lines += [f"{row['estimator']}{where}: {found}, of {total:,} fits"] if found else []
     lines = list(dict.fromkeys(lines))
     hidden = len(lines) - _MOST_WARNINGS
     lines = lines[:_MOST_WARNINGS] + [f"{hidden:,} more are in failures.csv"] * (hidden > 0)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from entropy_jax.report.figures import canvas, distributions, papers
 from entropy_jax.report.figures.coverage import coverage
-from entropy_jax.report.figures.sweeps import limits
+from entropy_jax.report.figures.scales import limits
 from entropy_jax.report.run import Run
 
 

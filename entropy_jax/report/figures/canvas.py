@@ -2,12 +2,10 @@
 
 import io
 import math
-import textwrap
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -18,18 +16,24 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
-from entropy_jax.report.escape import one_line
+from entropy_jax.report.escape import FENCED, plain
+from entropy_jax.report.figures.lettering import mathtext, short, wrapped, write
 from entropy_jax.report.formats import spanned
 
-# From the colour-blind-safe sets of Okabe and Ito, and of Tol. Markers serve print in grey.
+# From the colour-blind-safe sets of Okabe and Ito, and of Tol. Markers and dashes serve print
+# in grey.
 COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#8c8c8c",
     "#882255", "#999933",
 )  # fmt: skip
 MARKERS = "osD^vPX<>*"
+DASHES = (
+    "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)),
+    (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (2, 2.5)), (0, (1, 3)), (0, (8, 1.2, 2.5, 1.2)),
+    (0, (1, 1, 1, 3.5)),
+)  # fmt: skip
 INK, GREY, SHADE = "#1f2328", "#6a737d", "#e9edf1"
 DPI = 170
 DASHED: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (3, 2))}
@@ -55,6 +59,7 @@ _STYLE = {
     "lines.markersize": 3.2,
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
+    "legend.handlelength": 3,  # Long enough to show the dashes beside a marker.
     "legend.handletextpad": 0.5,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     "text.parse_math": False,
@@ -82,9 +87,15 @@ def styled() -> Iterator[None]:
         yield
 
 
+def line_style(index: int) -> dict[str, Any]:
+    """Return the colour and dashes of the estimator, or other series, at this position."""
+    dashes = DASHES[(index + index // len(DASHES)) % len(DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
+
+
 def series_style(index: int) -> dict[str, Any]:
-    """Return the colour and marker of the estimator, or other series, at this position."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    """Return :func:`line_style` with a marker."""
+    return line_style(index) | {"marker": MARKERS[index % len(MARKERS)]}
 
 
 def coloured(estimators: Iterable[str]) -> tuple[list[str], str]:
@@ -93,25 +104,14 @@ def coloured(estimators: Iterable[str]) -> tuple[list[str], str]:
     return labels[: len(COLOURS)], left_out(len(COLOURS), len(labels), "estimators")
 
 
-def colour_keys(labels: Iterable[str]) -> list[tuple[str, Artist]]:
-    """Return a legend with a plain line in the colour of each estimator."""
-    return [(label, key(color=COLOURS[index])) for index, label in enumerate(labels)]
+def line_keys(labels: Iterable[str]) -> list[tuple[str, Artist]]:
+    """Return a legend with the line of each estimator."""
+    return [(label, key(**line_style(index))) for index, label in enumerate(labels)]
 
 
 def columns_for(panels: int) -> int:
     """Return how many columns leave the fewest gaps."""
     return min(panels, 3 if panels in (5, 6, 9) else 4)
-
-
-def short(text: str, most: int = 30) -> str:
-    """Return a label on one line, without its middle if it is too long."""
-    text = one_line(text)
-    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
-
-
-def axis_name(axis: str) -> str:
-    """Return a sweep axis's dotted path, or its last part if it is long."""
-    return axis if len(axis) <= 24 else axis.rpartition(".")[2]
 
 
 def padded(low: float, high: float, share: float) -> tuple[float, float]:
@@ -125,8 +125,10 @@ def set_ordinate(axes: Axes, low: float, high: float, logarithmic: bool) -> None
     """Give a panel its vertical range and scale."""
     if logarithmic:
         axes.set_yscale("log")
-        steps = (1, 3) if math.log10(high / low) < 2.5 else (1,)
-        axes.yaxis.set_major_locator(LogLocator(subs=steps, numticks=6))
+        decades = math.log10(high / low)
+        steps = (1, 2, 5) if decades < 1.3 else (1, 3) if decades < 2.7 else (1,)
+        wide = LogLocator(subs=steps, numticks=8)
+        axes.yaxis.set_major_locator(wide if decades > 0.7 else MaxNLocator(5))
         plain_ticks(axes.yaxis)
     axes.set_ylim(low, high)
 
@@ -137,6 +139,13 @@ def plain_ticks(axis: Axis, bins: int = 4) -> None:
         axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, axis)))
+
+
+def set_ticks(axis: Axis, labels: Mapping[float, str]) -> None:
+    """Give an axis these ticks, by their places."""
+    parsed = any(FENCED.search(text) for text in labels.values())
+    texts = [mathtext(text) if parsed else plain(text) for text in labels.values()]
+    axis.set_ticks(list(labels), texts, parse_math=parsed)
 
 
 def _tick(value: float, axis: Axis) -> str:
@@ -157,17 +166,22 @@ class Canvas:
         *,
         size: tuple[float, float] | None = None,
         left: float = 0.62,
+        onto: Figure | None = None,
     ) -> None:
         self.size = size or {1: (4.4, 3.0), 2: (3.4, 2.3), 3: (2.8, 2.0)}.get(columns, (2.3, 1.8))
-        self.rows, self.left = rows, left
+        self.rows, self.left, self.dpi = rows, left, DPI
+        self.notes: list[str] = []
+        """Sentences to print below the panels, since a file travels without its caption."""
         self._fewer: dict[str, list[np.ndarray]] = {}
         width = columns * self.size[0] + 0.1
         labels = [short(label, 44) for label, _ in legend]
-        lengths = [0.42 + 0.062 * len(label) for label in labels] or [1]
+        lengths = [0.53 + 0.062 * len(plain(label)) for label in labels] or [1]
         across = max(len(labels) if sum(lengths) < width else int(width / max(lengths)), 1)
         lines = math.ceil(len(labels) / across)
         height = rows * self.size[1] + (0.12 + 0.17 * lines if lines else 0)
-        self.figure = Figure(figsize=(width, height))
+        self.figure = onto or Figure()
+        self.figure.set_layout_engine("none")
+        self.figure.set_size_inches(width, height)
         if legend:
             # A legend skips a label that starts with an underscore, so the texts are set after.
             box = self.figure.legend(
@@ -177,7 +191,7 @@ class Canvas:
                 ncols=math.ceil(len(labels) / lines),
             )
             for text, label in zip(box.get_texts(), labels, strict=True):
-                text.set_text(label)
+                write(text, label)
 
     def panel(self, row: int, column: int, title: str = "", x: str = "", y: str = "") -> Axes:
         """Add the panel at a row and column, with its title and the names of its axes."""
@@ -188,11 +202,14 @@ class Canvas:
         )
         extent = (width - self.left - 0.08) / across, (height - 0.68) / down
         axes = self.figure.add_axes((*corner, *extent))
-        axes.set_title(short(title, int(15 * (width - 0.3))))
-        axes.set_xlabel(short(x, int(15 * (width - 0.3))))
-        axes.set_ylabel(short(y, int(15 * (height - 0.2))))
+        room = int(15 * (width - 0.3))
+        write(axes.title, short(title, room))
+        write(axes.xaxis.label, short(x, room))
+        # A long name takes two lines, where the margin has room for them.
+        room = int(15 * (height - 0.2))
+        write(axes.yaxis.label, *wrapped(short(y, 2 * room - 8), room))
         axes.xaxis.set_label_coords(0.5, -0.22 / (height - 0.68))
-        axes.yaxis.set_label_coords(-0.45 / (width - self.left - 0.08), 0.5)
+        axes.yaxis.set_label_coords((0.17 - self.left) / (width - self.left - 0.08), 0.5)
         plain_ticks(axes.xaxis, 4 if width < 3 else 6)
         plain_ticks(axes.yaxis, 5 if height < 2.5 else 6)
         return axes
@@ -222,17 +239,27 @@ class Canvas:
         ringed = " (at the rings)" * bool(self.figure.findobj(lambda one: one.get_gid() == "fewer"))
         return f"† Fewer replications than were run{ringed}: {'; '.join(parts)}." if parts else ""
 
+    def annotate(self) -> None:
+        """Make room below the panels for the notes, and print them there."""
+        width, height = self.figure.get_size_inches()
+        note = " ".join(filter(None, [*self.notes, self.footnote]))
+        if lines := list(wrapped(note, int(18 * (width - 0.2)))):
+            more = 0.08 + 0.13 * len(lines)
+            whole = height + more
+            for axes in self.figure.axes:
+                x, y, across, up = axes.get_position().bounds
+                axes.set_position((x, (y * height + more) / whole, across, up * height / whole))
+            self.figure.set_size_inches(width, whole)
+            place = 0.1 / width, (more - 0.04) / whole
+            write(self.figure.text(*place, "", size=7, va="top"), *lines)
+
     def finish(self, name: str, *caption: str) -> Picture:
         """Return the files' contents, with the sentences of the caption."""
         png, pdf = io.BytesIO(), io.BytesIO()
-        (width, height), note, box = self.figure.get_size_inches(), self.footnote, None
-        if lines := textwrap.wrap(note, int(17 * width)):  # A file travels without its caption.
-            self.figure.text(0.1 / width, -0.04 / height, "\n".join(lines), size=7, va="top")
-            box = Bbox([[0, -0.08 - 0.125 * len(lines)], [width, height]])
-        save = partial(self.figure.savefig, bbox_inches=box)
-        save(png, format="png", dpi=DPI, metadata={"Software": None})
-        save(pdf, format="pdf", metadata={"CreationDate": None})
-        text = " ".join(filter(None, [*caption, note]))
+        self.annotate()
+        self.figure.savefig(png, format="png", dpi=self.dpi, metadata={"Software": None})
+        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        text = " ".join(filter(None, [*caption, *self.notes, self.footnote]))
         return Picture(name, text, self.figure.get_figwidth(), png.getvalue(), pdf.getvalue())
 
 
@@ -247,12 +274,6 @@ def blank(axes: Axes, reason: str) -> None:
     axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", va="center", color=GREY)
 
 
-def held(values: dict[str, str]) -> str:
-    """Return a caption's sentence on the axes that are held fixed; empty if there are none."""
-    pairs = ", ".join(f"{axis} = {short(value, 60)}" for axis, value in values.items())
-    return pairs and f"At {pairs}."
-
-
 def left_out(shown: int, total: int, what: str) -> str:
     """Return a caption's sentence on what a figure has no room for; empty if it has all."""
     return f"Shown: {shown:,} of {total:,} {what}." if shown < total else ""
@@ -262,4 +283,4 @@ def corner(axes: Axes, lines: Sequence[tuple[str, str]]) -> None:
     """Write (colour, text) lines down from a panel's upper left corner."""
     for number, (colour, text) in enumerate(lines):
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        axes.annotate(short(text), (0, 1), (4, -9 - 10 * number), color=colour, **place)
+        write(axes.annotate("", (0, 1), (4, -9 - 10 * number), color=colour, **place), short(text))

@@ -77,22 +77,22 @@ def coverage(run: Run, most_parameters: int) -> Picture | None:
     figure, confidence = Canvas(math.ceil(len(panels) / columns), columns), 100 * (1 - cell.level)
     for number, (label, parameter) in enumerate(panels):
         row, column = divmod(number, columns)
-        names = f"{parameter}: interval − truth", "centile of |z|" * (column == 0)
-        axes = figure.panel(row, column, label, *names)
+        names = f"{run.names[parameter]}: interval − truth", "centile of |z|" * (column == 0)
+        axes = figure.panel(row, column, run.names[label], *names)
         if (label, parameter) in found:
             reach = _reach([one for key, one in found.items() if key[1] == parameter])
             colour = COLOURS[estimators.index(label)]
             _zip(axes, found[label, parameter], colour, reach, confidence)
             counts = len(found[label, parameter].error), sample[label, parameter].run
-            figure.count(axes, label, counts)
+            figure.count(axes, run.names[label], counts)
         else:
             canvas.blank(axes, "no intervals")
-    lacking = ", ".join(label for label in estimators if label not in drawn)
+    lacking = ", ".join(run.names[label] for label in estimators if label not in drawn)
     kind = "t" if test.get("test") == "f" else "normal"
+    figure.notes.append(run.held(run.middle))
     return figure.finish(
         "coverage",
         f"Coverage of the {confidence:g}% {kind} intervals (and its Monte Carlo error).",
-        canvas.held(run.middle),
         "Intervals are ranked by |estimate − truth| over the standard error. Black ones miss the",
         "truth, and should begin at the dashed line.",
         f"At most {_MOST_INTERVALS}, of evenly spaced ranks, are drawn, and long ones are cut.",

@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy import special
 
+from entropy_jax.report.escape import plain
 from entropy_jax.report.figures import canvas
 from entropy_jax.report.figures.canvas import COLOURS, Canvas, Picture
+from entropy_jax.report.figures.lettering import short
 from entropy_jax.report.run import Run, axis_text, spaced
 from entropy_jax.study.summary import statistics
 from entropy_jax.study.summary.draws import Draws
@@ -81,13 +83,13 @@ def _densities(
         axes.axvspan(start, high if stop is None else stop, color=canvas.SHADE, linewidth=0)
     peaks = []
     for index, values in series.items():
-        colour = COLOURS[index]
+        style = canvas.line_style(index)
         if len(values) < _FEWEST_FOR_A_DENSITY or values.min() == values.max():
             place = axes.get_xaxis_transform()
-            axes.vlines(np.unique(values), 0, 0.5, color=colour, transform=place)
+            axes.vlines(np.unique(values), 0, 0.5, transform=place, **style)
             continue
         grid, heights = density(values, low, high)
-        axes.plot(grid, heights, color=colour)
+        axes.plot(grid, heights, **style)
         peaks.append(heights.max())
     top = (min(max(peaks), 8 * median_low(peaks)) if peaks else 0) or 1
     for value in truth:
@@ -98,7 +100,7 @@ def _densities(
         axes.set_yticks([])
     cut, worst = max((np.mean((v < low) | (v > high)), index) for index, v in series.items())
     cuts = [f"{math.ceil(round(1000 * cut, 6)) / 10:g}% cut"] * bool(cut)
-    cuts += [f"of {canvas.short(labels[worst], 12)}"] * bool(cut >= 0.05)
+    cuts += [f"of {short(plain(labels[worst]), 12)}"] * bool(cut >= 0.05)
     text = "\n".join(cuts + ["peak cut"] * bool(max(peaks, default=0) > top))
     axes.text(1, 1, text, transform=axes.transAxes, ha="right", va="top", size=6.5, c=canvas.GREY)
 
@@ -119,11 +121,14 @@ class _Panels:
             for other in run.axes
             if other != axis
         }
-        self.parameters, self.places, self.held = chosen, places, canvas.held(fixed)
+        self.parameters, self.places, self.held = chosen, places, run.held(fixed)
+        self.run, self.labels = run, [run.names[label] for label in self.estimators]
         self.samples = [run.sample(cell, self.estimators, chosen) for cell in cells]
         self.omissions = [
             "" if parameters else canvas.left_out(len(chosen), len(known), "parameters"),
-            canvas.left_out(len(places), len(run.axes[axis]), f"values of {axis}") if axis else "",
+            canvas.left_out(len(places), len(run.axes[axis]), f"values of {run.names.field(axis)}")
+            if axis
+            else "",
             fewer,
             run.draws_remark,
         ]
@@ -132,18 +137,20 @@ class _Panels:
         """Return a figure whose legend ends with these keys, and empty panels for one vector."""
         across, count = len(self.parameters), len(self.parameters) * len(self.places)
         columns = across if 1 < across <= 4 else canvas.columns_for(count)
-        legend = [*canvas.colour_keys(self.estimators), *keys]
+        legend = [*canvas.line_keys(self.labels), *keys]
         figure, panels = Canvas(math.ceil(count / columns), columns, legend), []
+        figure.notes.append(self.held)
         pairs = product(zip(self.places, self.samples, strict=True), self.parameters)
         for number, ((at, sample), parameter) in enumerate(pairs):
-            where = [f"{swept.rpartition('.')[2]} = {value}" for swept, value in at.items()]
-            title, (row, column) = ", ".join([parameter, *where]), divmod(number, columns)
+            where = {axis: self.run.spelling[axis][text] for axis, text in at.items()}
+            title = self.run.names.settings({"parameter": parameter} | where)
+            row, column = divmod(number, columns)
             names = enumerate((label, parameter) for label in self.estimators)
             own = {index: sample[name] for index, name in names if name in sample}
             axes = figure.panel(row, column, title, y=y * (column == 0))
             for index, draws in own.items():
                 counts = np.isfinite(draws[drawn]).sum(), draws.run
-                figure.count(axes, self.estimators[index], counts)
+                figure.count(axes, self.labels[index], counts)
             panels.append((axes, title, own))
         return figure, panels
 
@@ -165,7 +172,7 @@ def distributions(
     if shaded != (None, None):
         keys.append((_range_text(shaded), Patch(color=canvas.SHADE)))
     figure, panels = layout.draw("density", "estimate", *keys)
-    estimators, shares = layout.estimators, []
+    estimators, shares = layout.labels, []
     for axes, title, own in panels:
         _densities(axes, own, estimators, shaded)
         if shaded != (None, None) and own:
@@ -178,7 +185,6 @@ def distributions(
     return figure.finish(
         name,
         caption,
-        layout.held,
         *shares,
         "Kernel densities of the converged fits.",
         "A few, or identical, estimates are strokes." if any(a.collections for a in drawn) else "",
@@ -220,7 +226,7 @@ def _quantiles(axes: Axes, samples: Mapping[int, Draws]) -> bool:
             beyond.append((COLOURS[index], f"off scale: median {median:.3g}".replace("-", "−")))
             continue
         kept, normal = ranks(len(values))
-        axes.plot(normal, values[kept - 1], color=COLOURS[index], linewidth=1)
+        axes.plot(normal, values[kept - 1], linewidth=1, **canvas.line_style(index))
         first, last = np.quantile(values, [0.025, 0.975])
         low, high = min(low, first), max(high, last)
     low, high = max(low, -_QQ_LIMIT), min(high, _QQ_LIMIT)
@@ -243,7 +249,6 @@ def normality(run: Run, rows: int) -> Picture | None:
     return figure.finish(
         "normality",
         "Normal Q–Q plots of z = (estimate − truth)/standard error.",
-        layout.held,
         "A shifted line shows bias, a steep one standard errors that are too small, a flat one",
         "standard errors that are too large, and a bent one skewness or heavy tails. The band",
         "holds each quantile of a standard normal sample 95% of the time.",

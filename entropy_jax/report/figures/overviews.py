@@ -11,7 +11,8 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 
 from entropy_jax.report.figures import canvas
 from entropy_jax.report.figures.canvas import Canvas, Picture
-from entropy_jax.report.figures.sweeps import POSITIVE, limits
+from entropy_jax.report.figures.lettering import short, write
+from entropy_jax.report.figures.scales import POSITIVE, distinct_texts, limits
 from entropy_jax.report.run import Run, spaced
 from entropy_jax.report.tables.pivot import counts, measure
 from entropy_jax.report.tables.table import Labels
@@ -76,23 +77,26 @@ def heat_maps(run: Run, headline: Headline) -> Picture:
     cells = [places.get((x, y), ()) for y in ys for x in xs]
     estimators = list(run.spec.estimators)[:_MOST_MAPS]
     figure = Canvas(len(headline.values), len(estimators), size=(3.3, 2.3), left=0.7)
+    names, statistic = run.names, run.names[headline.statistic.name]
+    sides = names.field(across), names.field(up)
+    ticks = _ticks(run, across, xs), _ticks(run, up, ys)
+    figure.notes.append(run.held(fixed))
     for row, parameter in enumerate(headline.values):
         maps = np.array([headline.of(parameter, label, cells) for label in estimators])
         colours = _colours(headline.statistic, *maps.swapaxes(0, 1)[:2])
         for column, label in enumerate(estimators):
-            title = f"{label}: {headline.statistic.name} of {parameter}"
-            axes = figure.panel(row, column, title, *map(canvas.axis_name, (across, up)))
-            _map(axes, maps[column, 0].reshape(len(ys), len(xs)), xs, ys, colours)
+            title = f"{names[label]}: {statistic} of {names[parameter]}"
+            axes = figure.panel(row, column, title, *sides)
+            _map(axes, maps[column, 0].reshape(len(ys), len(xs)), *ticks, colours)
             y, x = np.indices((len(ys), len(xs))).reshape(2, -1) + 0.3
-            figure.count(axes, label, maps[column, 2:], x, y)
+            figure.count(axes, run.names[label], maps[column, 2:], x, y)
     return figure.finish(
         "heat-map",
-        f"The {headline.statistic.name} by {across} and {up}. A row's maps share one scale.",
-        canvas.held(fixed),
+        f"The {statistic} by {sides[0]} and {sides[1]}. A row's maps share one scale.",
         "A blank cell is excluded, or has no value.",
         canvas.left_out(len(estimators), len(run.spec.estimators), "estimators"),
-        canvas.left_out(len(xs), len(run.axes[across]), f"values of {across}"),
-        canvas.left_out(len(ys), len(run.axes[up]), f"values of {up}"),
+        canvas.left_out(len(xs), len(run.axes[across]), f"values of {sides[0]}"),
+        canvas.left_out(len(ys), len(run.axes[up]), f"values of {sides[1]}"),
         headline.fewer,
     )
 
@@ -117,7 +121,7 @@ def _map(axes: Axes, values: np.ndarray, xs: list[str], ys: list[str], colours: 
     image = axes.imshow(values, origin="lower", aspect="auto", interpolation="nearest", **colours)
     for axis, texts, most in ((axes.xaxis, xs, 5), (axes.yaxis, ys, 8)):
         ticks = range(0, len(texts), math.ceil(len(texts) / most))
-        axis.set_ticks(list(ticks), [_tick(texts[index]) for index in ticks])
+        canvas.set_ticks(axis, {index: texts[index] for index in ticks})
     scale = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
     canvas.plain_ticks(scale.ax.yaxis)
     if len(xs) <= 7 and len(ys) <= 10:
@@ -135,21 +139,23 @@ def _two_digits(value: float) -> str:
     return f"{value:.2g}".replace("e+0", "e").replace("e-0", "e-")
 
 
-def _tick(text: str) -> str:
-    try:
-        return text if len(text) <= 6 else f"{float(text):.3g}"
-    except ValueError:
-        return canvas.short(text, 8)
+def _ticks(run: Run, axis: str, texts: list[str]) -> list[str]:
+    spelt = [run.spelling[axis][text] for text in texts]
+    if numbers := run.contents.numbers(axis, spelt):
+        return distinct_texts(numbers, 3)
+    return [short(run.names.value(axis, text), 8) for text in spelt]
 
 
 def nested_loops(run: Run, headline: Headline) -> Picture:
     """Return every cell in the study's order, above steps that show each axis's value."""
     cells = list(run.cells)[:_MOST_STEPS]
     estimators, uncoloured = canvas.coloured(run.spec.estimators)
-    figure = Canvas(len(headline.values) + 1, 1, canvas.colour_keys(estimators), size=(8, 2))
+    legend = canvas.line_keys(run.names[label] for label in estimators)
+    figure = Canvas(len(headline.values) + 1, 1, legend, size=(8, 2))
+    statistic = run.names[headline.statistic.name]
     edges, cut = range(len(cells) + 1), False
     for row, parameter in enumerate(headline.values):
-        axes = figure.panel(row, 0, parameter, y=headline.statistic.name)
+        axes = figure.panel(row, 0, run.names[parameter], y=statistic)
         axes.set(xlim=(0, len(cells)), xticks=[])
         lines = {label: headline.of(parameter, label, cells) for label in estimators}
         values, errors, *_ = np.stack(list(lines.values()), axis=1)
@@ -159,14 +165,14 @@ def nested_loops(run: Run, headline: Headline) -> Picture:
         low, high, logarithmic = limits(values, errors, headline.statistic.nature)
         cut |= values[finite].min() < low or values[finite].max() > high
         canvas.set_ordinate(axes, low, high, logarithmic)
-        for colour, (label, line) in zip(canvas.COLOURS, lines.items(), strict=False):
+        for index, (label, line) in enumerate(lines.items()):
             heights = np.clip(line[0], low, high)
-            axes.stairs(heights, edges, baseline=None, color=colour, linewidth=1.1)
-            figure.count(axes, label, line[2:], np.arange(len(cells)) + 0.5, heights)
+            axes.stairs(heights, edges, baseline=None, linewidth=1.1, **canvas.line_style(index))
+            figure.count(axes, run.names[label], line[2:], np.arange(len(cells)) + 0.5, heights)
     _loops(figure.panel(len(headline.values), 0, x="cell"), run, cells)
     return figure.finish(
         "nested-loops",
-        f"The {headline.statistic.name} in each cell. The grey steps rise through each axis's "
+        f"The {statistic} in each cell. The grey steps rise through each axis's "
         "values, in the order listed.",
         "A value beyond its panel runs along the edge." if cut else "",
         canvas.left_out(len(cells), len(run.cells), "cells"),
@@ -183,7 +189,8 @@ def _loops(axes: Axes, run: Run, cells: list[Labels]) -> None:
         height = {text: 0.45 * rank / (len(texts) - 1) for rank, text in enumerate(texts)}
         steps = [height[cell[index]] - number for cell in cells]
         axes.stairs(steps, range(len(cells) + 1), baseline=None, color=canvas.GREY)
-        label = canvas.short(f"{axis}: {', '.join(texts)}", 130)
-        axes.text(0.004 * len(cells), 0.5 - number, label, size=7, va="bottom", color=canvas.INK)
+        values = ", ".join(run.names.value(axis, text) for text in run.spelling[axis].values())
+        label = axes.text(0.004 * len(cells), 0.5 - number, "", size=7, va="bottom", c=canvas.INK)
+        write(label, short(f"{run.names.field(axis)}: {values}", 130))
     axes.set(xlim=(0, len(cells)), ylim=(0.85 - len(shown), 0.95), yticks=[])
     axes.spines["left"].set_visible(False)

@@ -1,209 +1,257 @@
-"""Each statistic against each sweep axis."""
+"""Statistics against an axis: the figures that a study asks for, and a default for each axis."""
 
 import itertools
 import math
-from collections.abc import Container, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from entropy_jax.report.escape import worded
 from entropy_jax.report.figures import canvas
 from entropy_jax.report.figures.canvas import Canvas, Picture
+from entropy_jax.report.figures.scales import Abscissa, Z, limits
 from entropy_jax.report.run import Run, spaced
-from entropy_jax.report.tables.pivot import counts, measure
+from entropy_jax.report.selection import Selection, replications
+from entropy_jax.report.tables.pivot import Grid, counts, measure, without_repeats
 from entropy_jax.report.tables.table import Labels
+from entropy_jax.specs.errors import listing
+from entropy_jax.specs.exhibits import FigureSpec
+from entropy_jax.study.plan.layouts import ESTIMATOR, PARAMETER, STATISTIC
 
-POSITIVE = ("spread", "loss")  # The natures of statistics that cannot be negative.
 _MOST_POINTS = 60
 _MOST_CATEGORIES = 12
 _MOST_STATISTICS = 12
-_DASHES = ("-", "--", ":")
-_Z = 1.96
+_MOST_DASHED = 3
+_LEFT = 0.58
+# A panel's inches, by the number of columns. Up to three fill the 6.5 inches of a page's line.
+_SIZES = {1: (4.4, 3.0), 2: (3.2, 2.3), 3: (6.4 / 3, 2.0), 4: (2.3, 1.8)}
 
-Series = dict[tuple[str, Labels], np.ndarray]
-"""Values, errors, and replications used and run, (4, points), by estimator and other axes."""
+Series = dict[Labels, np.ndarray]
+"""Values, errors, and replications used and run, (4, points), by line."""
 
 
-class Abscissa(NamedTuple):
-    """The drawn values of an axis as the summary writes them, and their places."""
+class Curves:
+    """The lines of each panel that has any value. Wrong settings raise a :class:`SettingError`."""
 
-    texts: list[str]
-    places: np.ndarray
-    numeric: bool
+    def __init__(self, run: Run, spec: FigureSpec, *, strict: bool = True) -> None:
+        self.run, self.spec, self.names = run, spec, run.names
+        self.layout = run.contents.figure(spec, strict=strict)
+        self.chosen = Selection(run, self.layout)
+        _, self.by_line, self.by_panel = self.layout.places.values()
+        records = without_repeats(list(self.chosen.records()), self.by_line, run.spec.estimators)
+        self.records = records
+        self.points: dict[tuple[Labels, Labels], dict[str, tuple[float, ...]]] = {}
+        self.measured: dict[Labels, Labels] = {}
+        """The statistic and the parameter of each panel."""
+        for record in records:
+            panel, line = (tuple(record[f] for f in by) for by in (self.by_panel, self.by_line))
+            self.points.setdefault((panel, line), {})[record[spec.x]] = (
+                *measure(record),
+                *counts(record),
+            )
+            self.measured.setdefault(panel, (record[STATISTIC], record[PARAMETER]))
+        valued = ((one, None) for one in records if math.isfinite(measure(one)[0]))
+        grid = Grid(valued, self.by_panel, self.by_line, self.chosen.rank)
+        self.panels, self.lines = grid.down, grid.across
 
     @property
-    def lettered(self) -> bool:
-        """Whether the values are too long for ticks, and so are listed in the caption."""
-        return not self.numeric and len(self.texts) * (max(map(len, self.texts)) + 1) > 26
+    def caption(self) -> str:
+        """The user's caption, or one that says what is drawn."""
+        if self.spec.caption:
+            return worded(self.spec.caption).rstrip(".") + "."
+        *others, last = self.layout.kept[STATISTIC]
+        drawn = listing([*(self.names[one] for one in others), self.chosen.quantity(last)])
+        return f"The {drawn}, against {self.names.field(self.spec.x)}."
+
+    def _rows(self, most: int) -> list[list[Labels]]:
+        """Return a row for each value of the first field, if that makes a full grid."""
+        rows = [list(row) for _, row in itertools.groupby(self.panels, key=lambda one: one[:1])]
+        if len(set(map(len, rows))) == 1 and 2 + (len(rows) > 3) <= len(rows[0]) <= most:
+            return rows
+        count = len(self.panels)
+        width = canvas.columns_for(count) if most > 3 else 2 if count == 4 else min(count, 3)
+        return [self.panels[start : start + width] for start in range(0, count, width)]
+
+    def _styles(self, numeric: bool) -> dict[Labels, dict[str, Any]]:
+        """Give the first field the colours and markers, and the others the dashes."""
+        firsts = list(dict.fromkeys(line[:1] for line in self.lines))
+        rests = list(dict.fromkeys(line[1:] for line in self.lines if any(line[1:])))
+        estimators = [(label,) for label in self.run.spec.estimators]
+        if self.by_line[:1] == [ESTIMATOR] and len(estimators) <= len(canvas.COLOURS):
+            firsts = list(estimators)  # An estimator looks the same in every figure.
+        if rests and not (numeric and len(rests) < len(canvas.DASHES) and len(firsts) <= 10):
+            return {line: canvas.series_style(index) for index, line in enumerate(self.lines)}
+        styles = {line: canvas.series_style(firsts.index(line[:1])) for line in self.lines}
+        # Beside an estimator that has one line, the lines of another need markers of their own.
+        uneven = not all(any(line[1:]) for line in self.lines)
+        for index, line in enumerate(self.lines if rests else ()):
+            dashes = rests.index(line[1:]) + uneven if any(line[1:]) else 0
+            styles[line]["linestyle"] = canvas.DASHES[dashes]
+            if uneven:
+                styles[line]["marker"] = canvas.series_style(index)["marker"]
+        return styles
+
+    def draw(self, onto: Figure | None = None, most_columns: int = 3) -> Canvas:
+        """Return the figure, with the notes that it must carry."""
+        names, spec, rows = self.names, self.spec, self._rows(most_columns)
+        size, texts = _SIZES[len(rows[0])], self.layout.kept[spec.x]
+        labels = [names.value(spec.x, text) for text in texts]
+        numbers = self.run.contents.numbers(spec.x, texts)
+        x = Abscissa(texts, labels, numbers, spec.x_scale, size[0] - _LEFT - 0.08)
+        styles = self._styles(x.numeric)
+        if not x.numeric or len(texts) == 1:
+            styles = {line: style | {"linestyle": ""} for line, style in styles.items()}
+        legend = [(self._label(line), canvas.key(**styles[line])) for line in self.lines if line]
+        figure = Canvas(len(rows), len(rows[0]), legend, size=size, left=_LEFT, onto=onto)
+        series = {panel: self._series(panel, x) for panel in self.panels}
+        cut, ranges = False, self._ranges(series)
+        for row, panels in enumerate(rows):
+            for column, panel in enumerate(panels):
+                statistic, _ = measured = self.measured[panel]
+                titles = dict(zip(self.by_panel, panel, strict=True))
+                if PARAMETER not in self.layout.placed and len(self.layout.kept[PARAMETER]) > 1:
+                    titles[PARAMETER] = measured[1]
+                title = names.settings({k: v for k, v in titles.items() if k != STATISTIC})
+                repeated = column and self.measured[panels[column - 1]][0] == statistic
+                y = "" if repeated else self._ordinate(statistic)
+                axes = figure.panel(row, column, title, names.field(spec.x), y)
+                x.apply(axes)
+                cut |= self._panel(figure, axes, x, series[panel], styles, ranges[measured])
+                if (nominal := self._nominal(statistic)) is not None:
+                    axes.axhline(nominal, color=canvas.GREY, linewidth=0.6, zorder=0)
+        marks = "Bands" if x.numeric and len(texts) > 1 else "Bars"
+        figure.notes += [
+            self.chosen.held(STATISTIC, PARAMETER),
+            x.key,
+            f"The values of {names.field(spec.x)} are at equal distances." * (x.scale == "even"),
+            f"{marks} are ± {Z} Monte Carlo standard errors, from {replications(self.records)}.",
+            "An arrowhead marks a value beyond its panel." * cut,
+            self._absent(),
+        ]
+        return figure
+
+    def _absent(self) -> str:
+        """Return a sentence on the lines that have no value at all."""
+        lines = dict.fromkeys(line for _, line in self.points if line not in self.lines)
+        return f"No values for {listing([self._label(one) for one in lines])}." if lines else ""
+
+    def _label(self, line: Labels) -> str:
+        return self.names.settings(dict(zip(self.by_line, line, strict=True)))
+
+    def _ordinate(self, statistic: str) -> str:
+        if STATISTIC in (self.spec.x, *self.by_line):
+            return self.chosen.quantity("ratio" if self.layout.baseline else "value")
+        return self.chosen.quantity(statistic)
+
+    def _series(self, panel: Labels, x: Abscissa) -> Series:
+        own = {line: self.points.get((panel, line)) for line in self.lines}
+        return {
+            line: np.array([points.get(text, [np.nan] * 4) for text in x.texts]).T
+            for line, points in own.items()
+            if points
+        }
+
+    def _ranges(self, series: dict[Labels, Series]) -> dict[Labels, tuple[float, float, bool]]:
+        """Return one range for all panels of a statistic and parameter, so that they compare."""
+        natures = {one.name: one.nature for one in self.run.spec.statistics}
+        found = {}
+        for measured in {self.measured[panel] for panel in self.panels}:
+            own = [
+                s for p in self.panels if self.measured[p] == measured for s in series[p].values()
+            ]
+            values, errors, *_ = np.concatenate(own, axis=1)
+            mixed = STATISTIC in (self.spec.x, *self.by_line)
+            nature = "level" if mixed else natures[measured[0]]
+            low, high, logarithmic = limits(values, errors, nature, self.spec.y_scale)
+            if nature == "share" and not self.layout.baseline:
+                low, high = max(low, -0.03), min(high, 1.03)
+            found[measured] = low, high, logarithmic
+        return found
+
+    def _panel(
+        self,
+        figure: Canvas,
+        axes: Axes,
+        x: Abscissa,
+        series: Series,
+        styles: dict[Labels, dict[str, Any]],
+        ordinate: tuple[float, float, bool],
+    ) -> bool:
+        """Draw one panel, and return whether a point lies outside it."""
+        (low, high, logarithmic), cut = ordinate, False
+        ends = (low / 1e3, high * 1e3) if logarithmic else (2 * low - high, 2 * high - low)
+        canvas.set_ordinate(axes, *ordinate)
+        for number, (line, (value, error, *used_and_run)) in enumerate(series.items()):
+            style, value = styles[line], np.where(np.isfinite(value), value, np.nan)
+            band = np.clip([value - Z * error, value + Z * error], *ends)
+            band[:, (value < low) | (value > high)] = np.nan
+            places = x.places
+            if style["linestyle"]:
+                axes.fill_between(places, *band, color=style["color"], alpha=0.16, linewidth=0)
+            else:
+                places = places + (not x.numeric) * 0.5 * ((number + 0.5) / len(series) - 0.5)
+                axes.vlines(places, *band, color=style["color"], linewidth=1)
+            every = math.ceil(len(places) / 12) if style["linestyle"] else 1
+            axes.plot(places, np.clip(value, *ends), **style, markevery=every)
+            estimator = dict(zip(self.by_line, line, strict=True)).get(ESTIMATOR)
+            label = self.names[estimator] if estimator else self._label(line) or "the values"
+            figure.count(axes, label, used_and_run, places, np.clip(value, low, high))
+            for edge, beyond, marker in ((low, value < low, 7), (high, value > high, 6)):
+                if beyond.any():
+                    arrow: dict[str, Any] = {"marker": marker, "ms": 6, "color": style["color"]}
+                    axes.plot(places[beyond], [edge] * beyond.sum(), ls="", clip_on=False, **arrow)
+                    cut = True
+        return cut
+
+    def _nominal(self, statistic: str) -> float | None:
+        """Return the value that a statistic should have, if it is the same in every cell."""
+        if self.layout.baseline or STATISTIC in (self.spec.x, *self.by_line):
+            return 1.0 if self.layout.baseline else None
+        level, *others = {cell.level for cell in self.layout.cells}
+        by_level = {} if others else {"size": level, "rejection": level, "coverage": 1 - level}
+        kind = next(one.kind for one in self.run.spec.statistics if one.name == statistic)
+        return {"bias": 0.0, "median_bias": 0.0, **by_level}.get(kind)
 
 
-def _abscissa(run: Run, axis: str) -> Abscissa:
-    pairs = [(value, text) for text, value in run.values[axis].items()]
-    if axis != "seed" and all(type(v) in (int, float) and math.isfinite(v) for v, _ in pairs):
-        values, texts = zip(*spaced(sorted(pairs), _MOST_POINTS), strict=True)
-        return Abscissa(list(texts), np.array(values, float), True)
-    shown = run.axes[axis][:_MOST_CATEGORIES]
-    return Abscissa(shown, np.arange(len(shown), dtype=float), False)
-
-
-def limits(values: np.ndarray, errors: np.ndarray, nature: str) -> tuple[float, float, bool]:
-    """Return a panel's range, and whether it is logarithmic.
-
-    A point whose error is far above the others' comes from heavy tails, and does not set the range.
-    """
-    finite = np.isfinite(values)
-    values, errors = values[finite], np.nan_to_num(errors[finite], posinf=np.finfo(float).max / 100)
-    if nature in POSITIVE and values.min() > 0 and values.max() > 20 * values.min():
-        kept = values[values <= 1e4 * np.quantile(values, 0.5, method="lower")]
-        if kept.max() > 20 * kept.min():
-            return kept.min() / 1.6, kept.max() * 1.6, True
-    typical = np.quantile(errors[errors > 0], 0.5, method="lower") if errors.any() else 0
-    steady = errors <= 25 * typical
-    low, high = (values - _Z * errors)[steady].min(), (values + _Z * errors)[steady].max()
-    return *canvas.padded(low, high, 0.07), False
-
-
-def _draw(
-    figure: Canvas, axes: Axes, x: Abscissa, series: Series, styles: Mapping[Any, dict], nature: str
-) -> bool:
-    """Draw one panel, and return whether a point lies outside it."""
-    values, errors, *_ = np.concatenate(list(series.values()), axis=1)
-    finite = np.isfinite(values)
-    if not finite.any():
-        canvas.blank(axes, "no values")
-        return False
-    low, high, logarithmic = limits(values, errors, nature)
-    if nature == "share":
-        low, high = max(low, -0.03), min(high, 1.03)
-    floor, ceiling = (low / 1e3, high * 1e3) if logarithmic else (2 * low - high, 2 * high - low)
-    _set_abscissa(axes, x)
-    canvas.set_ordinate(axes, low, high, logarithmic)
-    for number, (name, (value, error, *used_and_run)) in enumerate(series.items()):
-        style, value = styles[name], np.where(np.isfinite(value), value, np.nan)
-        band = np.clip([value - _Z * error, value + _Z * error], floor, ceiling)
-        band[:, (value < low) | (value > high)] = np.nan
-        places, inside = x.places, np.clip(value, floor, ceiling)
-        if x.numeric and len(places) > 1:
-            axes.fill_between(places, *band, color=style["color"], alpha=0.16, linewidth=0)
-            axes.plot(places, inside, **style, markevery=math.ceil(len(places) / 12))
-        else:
-            places = places + 0.5 * ((number + 0.5) / len(series) - 0.5)
-            axes.vlines(places, *band, color=style["color"], linewidth=1)
-            axes.plot(places, inside, color=style["color"], marker=style["marker"], linestyle="")
-        figure.count(axes, name[0], used_and_run, places, np.clip(value, low, high))
-        for edge, beyond, marker in ((low, value < low, 7), (high, value > high, 6)):
-            if beyond.any():
-                arrow: dict[str, Any] = {"marker": marker, "markersize": 6, "color": style["color"]}
-                axes.plot(places[beyond], [edge] * beyond.sum(), ls="", clip_on=False, **arrow)
-    return bool(((values[finite] < low) | (values[finite] > high)).any())
-
-
-def _set_abscissa(axes: Axes, x: Abscissa) -> None:
-    first, last = x.places[0], x.places[-1]
-    if not x.numeric:
-        labels = [chr(65 + i) if x.lettered else canvas.short(t) for i, t in enumerate(x.texts)]
-        axes.set_xticks(x.places, labels)
-        axes.set_xlim(first - 0.5, last + 0.5)
-        return
-    scaled = x.places
-    if first > 0 and last >= 10 * first and np.median(x.places) < (first + last) / 3:
-        axes.set_xscale("log")
-        canvas.plain_ticks(axes.xaxis)
-        scaled = np.log(x.places)
-    axes.update_datalim([(first, 1), (last, 1)], updatey=False)
-    ticks, room = [0], 0.28 * axes.figure.dpi / axes.bbox.width  # A label needs 0.28 inches.
-    for index, place in enumerate(scaled):
-        if place - scaled[ticks[-1]] > room * (scaled[-1] - scaled[0]):
-            ticks.append(index)
-    if len(scaled) <= 12 or axes.get_xscale() == "log":
-        axes.set_xticks(x.places[ticks], [f"{x.places[index]:.5g}" for index in ticks])
+def named_figures(run: Run) -> Iterator[Picture]:
+    """Yield the study's own figures, of those for which any fit gave a value."""
+    for name, spec in run.spec.figures.items():
+        if (curves := Curves(run, spec)).panels:
+            figure = curves.draw()
+            figure.dpi = 300  # The least that journals accept.
+            yield figure.finish(name, curves.caption)
 
 
 def sweep(run: Run, axis: str, most_parameters: int) -> Picture | None:
-    """Return the statistics against one axis; None if no fit gave any."""
-    x, (estimators, uncoloured) = _abscissa(run, axis), canvas.coloured(run.spec.estimators)
+    """Return the default figure of the statistics against one axis; None if no fit gave any."""
+    estimators, uncoloured = canvas.coloured(run.spec.estimators)
+    values = list(run.values[axis].values())
+    numeric = run.contents.numbers(axis, list(run.spelling[axis].values()))
+    shown = spaced(sorted(values), _MOST_POINTS) if numeric else values[:_MOST_CATEGORIES]
     others = [name for name in run.axes if name not in run.together[axis]]
     positions = [list(run.axes).index(name) for name in others]
-    settings = list(dict.fromkeys(tuple(cell[at] for at in positions) for cell in run.cells))
-    count = len(settings)
-    dashed = x.numeric and 1 < count <= len(_DASHES) and count * len(estimators) <= 9
-    fixed = {} if dashed else {name: run.middle[name] for name in others}
-    settings = settings if dashed else [tuple(fixed.values())]
-    zipped = ", ".join(name for name in run.together[axis] if name != axis)
-    styles = {
-        (label, setting): canvas.series_style(index) | {"linestyle": _DASHES[number]}
-        for index, label in enumerate(estimators)
-        for number, setting in enumerate(settings)
-    }
-    found, fewer = _gather(run, axis, others, x, styles, most_parameters)
-    if not any(np.isfinite(line[0]).any() for one in found.values() for line in one.values()):
+    count = len({tuple(cell[at] for at in positions) for cell in run.cells})
+    dashed = numeric and count <= _MOST_DASHED and count * len(estimators) <= 9
+    measured = run.contents.parameters_by_statistic
+    statistics = list(measured)[:_MOST_STATISTICS]
+    if not statistics:
         return None
-    legend = [(label, canvas.key(**canvas.series_style(i))) for i, label in enumerate(estimators)]
-    for setting, dashes in zip(settings * dashed, _DASHES, strict=False):
-        pairs = zip(others, setting, strict=True)
-        text = ", ".join(f"{name.rpartition('.')[2]} = {value}" for name, value in pairs)
-        legend.append((text, canvas.key(color=canvas.GREY, linestyle=dashes)))
-    rows = [list(row) for _, row in itertools.groupby(found, key=lambda pair: pair[0])]
-    if max(map(len, rows)) < 3 or len(set(map(len, rows))) > 1:
-        every, width = list(found), canvas.columns_for(len(found))
-        rows = [every[start : start + width] for start in range(0, len(found), width)]
-    figure, cut = Canvas(len(rows), max(map(len, rows)), legend), False
-    specs = {statistic.name: statistic for statistic in run.spec.statistics}
-    name = canvas.axis_name(axis)
-    for row, panels in enumerate(rows):
-        for column, (statistic, parameter) in enumerate(panels):
-            axes, spec = figure.panel(row, column, parameter, name, statistic), specs[statistic]
-            cut |= _draw(figure, axes, x, found[statistic, parameter], styles, spec.nature)
-            nominal = _nominal(run, spec.kind)
-            if nominal is not None and len(axes.lines):
-                axes.axhline(nominal, color=canvas.GREY, linewidth=0.6, zorder=0)
-    letters = "; ".join(f"{chr(65 + i)} is {canvas.short(t, 120)}" for i, t in enumerate(x.texts))
-    return figure.finish(
+    firsts = (run.by_interest(measured[name])[:most_parameters] for name in statistics)
+    parameters = run.by_interest(dict.fromkeys(name for names in firsts for name in names))
+    where = {axis: shown, ESTIMATOR: estimators, PARAMETER: parameters}
+    where |= {name: [run.values[name][run.middle[name]]] for name in others if not dashed}
+    lines = [ESTIMATOR, *(name for name in others if dashed and name in run.varied)]
+    spec = FigureSpec(x=axis, y=statistics, lines=lines, panels=[PARAMETER], where=where)
+    if not (curves := Curves(run, spec, strict=False)).panels:
+        return None
+    total = sum(map(len, measured.values()))
+    return curves.draw(most_columns=4).finish(
         f"sweep-{axis}",
-        f"The statistics against {axis}, each ± {_Z} Monte Carlo standard errors.",
-        f"Moving with it: {zipped}." if zipped else "",
-        canvas.held(fixed),
-        f"{letters}." if x.lettered else "",
-        "An arrowhead marks a value beyond its panel." if cut else "",
-        canvas.left_out(len(x.texts), len(run.axes[axis]), "values"),
+        f"The statistics against {run.names.field(axis)}.",
+        canvas.left_out(len(shown), len(values), "values"),
         uncoloured,
-        fewer,
+        canvas.left_out(len(curves.panels), total, "pairs of statistic and parameter"),
     )
-
-
-def _nominal(run: Run, kind: str) -> float | None:
-    """Return the value that a statistic should have, if it is the same in every cell."""
-    level = run.spec.level
-    by_level = {"size": level, "rejection": level, "coverage": 1 - level}
-    by_level = {} if "level" in run.axes else by_level
-    return {"bias": 0.0, "median_bias": 0.0, **by_level}.get(kind)
-
-
-def _gather(
-    run: Run, axis: str, others: list[str], x: Abscissa, lines: Container, most: int
-) -> tuple[dict[tuple[str, str], Series], str]:
-    """Return the lines by statistic and parameter, and a sentence on the panels left out."""
-    position = {text: index for index, text in enumerate(x.texts)}
-
-    def wanted() -> Iterator[tuple[dict[str, str], tuple[str, Labels]]]:
-        for row in run.records("summary"):
-            line = row["estimator"], tuple(row[name] for name in others)
-            if line in lines and row[axis] in position:
-                yield row, line
-
-    known: dict[str, dict[str, None]] = {one.name: {} for one in run.spec.statistics}
-    for row, _ in wanted():
-        known[row["statistic"]][row["parameter"]] = None
-    found: dict[tuple[str, str], Series] = {
-        (statistic, parameter): {}
-        for statistic in list(known)[:_MOST_STATISTICS]
-        for parameter in run.by_interest(known[statistic])[:most]
-    }
-    for row, line in wanted():
-        if (series := found.get((row["statistic"], row["parameter"]))) is not None:
-            points = series.setdefault(line, np.full((4, len(position)), np.nan))
-            points[:, position[row[axis]]] = *measure(row), *counts(row)
-    total = sum(map(len, known.values()))
-    fewer = canvas.left_out(len(found), total, "pairs of statistic and parameter")
-    return found, fewer

@@ -2,31 +2,97 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from entropy_jax.report.formats import counted, with_error
 from entropy_jax.report.tables.table import Entry, Labels, Table
+from entropy_jax.study.plan.layouts import ESTIMATOR, PARAMETER, STATISTIC, owner
 
 Record = Mapping[str, Any]
+Item = TypeVar("Item")
 
 _MOST_PARAMETERS = 40
-_SELF_EVIDENT = ("", "estimator", "parameter", "statistic")
+
+
+def _heading(field: str, label: str) -> str:
+    """Return a column's heading: a condition's value needs its name, and an estimator does not."""
+    evident = field in ("", ESTIMATOR, PARAMETER, STATISTIC)
+    return label if evident or not label else f"{field}={label}"
+
+
+class Grid(Generic[Item]):
+    """Items placed by their fields. A missing field is empty.
+
+    They are in the order of ``rank(field, label)``, and then in that of their first appearance.
+    """
+
+    def __init__(
+        self,
+        items: Iterable[tuple[Record, Item]],
+        rows: Sequence[str],
+        columns: Sequence[str],
+        rank: Callable[[str, str], int] = lambda *_: 0,
+    ) -> None:
+        def labels(fields: Record, names: Sequence[str]) -> Labels:
+            return tuple(str(fields.get(name, "")) for name in names)
+
+        def ordered(found: Iterable[Labels], names: Sequence[str]) -> list[Labels]:
+            return _grouped(sorted(dict.fromkeys(found), key=lambda x: list(map(rank, names, x))))
+
+        self.rows, self.columns = rows, columns
+        self.cells = {(labels(own, rows), labels(own, columns)): item for own, item in items}
+        self.down = ordered((row for row, _ in self.cells), rows)
+        self.across = ordered((column for _, column in self.cells), columns)
+
+    def table(
+        self,
+        entry: Callable[[Item], Entry],
+        field: Callable[[str], str] = str,
+        label: Callable[[str, str], str] = lambda _, text: text,
+        heading: Callable[[str, str], str] = _heading,
+    ) -> Table:
+        """Return the table, given the texts for a field, a row's label and a column's heading."""
+        heads = [[heading(n, one[at]) for one in self.across] for at, n in enumerate(self.columns)]
+        *spanners, last = heads or [["value"]]
+        shown = {place: entry(item) for place, item in self.cells.items()}
+        body = [
+            [*map(label, self.rows, row), *(shown.get((row, one), Entry()) for one in self.across)]
+            for row in self.down
+        ]
+        return Table([*map(field, self.rows), *last], body, len(self.rows), spanners)
 
 
 def pivot(
     entries: Iterable[tuple[Record, Entry]], rows: Sequence[str], columns: Sequence[str]
 ) -> Table:
-    """Place entries by their fields, in order of first appearance. A missing field is empty."""
+    """Place entries by their fields, in order of first appearance."""
+    return Grid(entries, rows, columns).table(lambda entry: entry)
 
-    def labels(fields: Record, names: Sequence[str]) -> Labels:
-        return tuple(str(fields.get(name, "")) for name in names)
 
-    cells = {(labels(fields, rows), labels(fields, columns)): entry for fields, entry in entries}
-    down, across = _grouped(row for row, _ in cells), _grouped(column for _, column in cells)
-    heads = [[_heading(name, one[depth]) for one in across] for depth, name in enumerate(columns)]
-    *spanners, last = heads or [["value"]]
-    body = [[*row, *(cells.get((row, column), Entry()) for column in across)] for row in down]
-    return Table([*rows, *last], body, len(rows), spanners)
+def without_repeats(
+    records: list[Record], fields: Sequence[str], estimators: Iterable[str]
+) -> list[Record]:
+    """Blank another estimator's setting, so that OLS has one row however GME's support is swept.
+
+    ``fields`` are those of the rows, or of the lines. A setting stays if it moves any of the
+    estimator's numbers, as it can through a ratio or through common replications.
+    """
+    for axis in fields if ESTIMATOR in fields else ():
+        if (own := owner(axis, estimators)) is None:
+            continue
+        seen: dict[Labels, Labels] = {}
+        moved = {(own, record.get("baseline")) for record in records}
+        for record in records:
+            names = list(record)[: list(record).index(ESTIMATOR)]  # The axes come first.
+            pair = record[ESTIMATOR], record.get("baseline")
+            key = (*(record[n] for n in (*names, PARAMETER, STATISTIC) if n != axis), *pair)
+            numbers = record["value"], record["mcse"], record["n_used"]
+            if seen.setdefault(key, numbers) != numbers or pair[1] == own:
+                moved.add(pair)
+        records = [
+            one if (one[ESTIMATOR], one.get("baseline")) in moved else {**one, axis: ""}
+            for one in records
+        ]
+    return records
 
 
 def _grouped(labels: Iterable[Labels]) -> list[Labels]:
@@ -39,11 +105,6 @@ def _grouped(labels: Iterable[Labels]) -> list[Labels]:
     return sorted(distinct, key=lambda label: [first[label[: i + 1]] for i in range(len(label))])
 
 
-def _heading(field: str, label: str) -> str:
-    """Return a column's heading: a condition's value needs its name, and an estimator does not."""
-    return label if field in _SELF_EVIDENT or not label else f"{field}={label}"
-
-
 def measure(record: Record) -> tuple[float, float]:
     """Return a summary row's value and Monte Carlo error; NaN where there is none."""
     return float(record["value"] or "nan"), float(record["mcse"] or "nan")
@@ -52,19 +113,6 @@ def measure(record: Record) -> tuple[float, float]:
 def counts(record: Record) -> tuple[int, int]:
     """Return the replications that a row uses, and those that were run; 0 if that is unknown."""
     return int(record["n_used"]), int(record.get("n_run", 0))
-
-
-def by_statistic(
-    records: Iterable[Record], rows: Sequence[str], columns: Labels = ("statistic",)
-) -> Table:
-    """Return the values and Monte Carlo errors of a summary's rows."""
-
-    def entry(record: Record) -> Entry:
-        used, run = counts(record)
-        hint = f"from {counted(used, 'replication')}"
-        return Entry(*with_error(*measure(record)), hint=hint, used=used, run=run)
-
-    return pivot(((record, entry(record)) for record in records), rows, columns)
 
 
 def first_rows(
@@ -90,26 +138,3 @@ def first_rows(
                 kept.append(record)
         shown += len(kept) > before
     return kept, total - shown
-
-
-def summary_tables(
-    read: Callable[[], Iterable[Record]], study: Record, fields: Sequence[str], most: int
-) -> dict[str, tuple[Table, list[Record], int]]:
-    """Arrange a summary as the tables ``summary`` and ``tests``, leaving out one that is empty.
-
-    ``study`` is the manifest's. The tests' table has a column for each test. With each table come
-    its records and the count of rows that it leaves out.
-    """
-    of_tests = {
-        one.get("label", one["kind"]) for one in study["statistics"] if one["kind"] == "rejection"
-    }
-    layouts: dict[str, Labels] = {"summary": ("statistic",)}
-    layouts |= {"tests": ("statistic", "parameter")} if of_tests else {}
-    tables = {}
-    for name, columns in layouts.items():
-        rows = [field for field in fields if field not in columns]
-        own = (one for one in read() if (one["statistic"] in of_tests) == (name == "tests"))
-        records, hidden = first_rows(own, rows, most)
-        if records:
-            tables[name] = by_statistic(records, rows, columns), records, hidden
-    return tables

@@ -1,25 +1,15 @@
-"""A study's summary, its paired differences, and its counts of failed and flagged fits."""
+"""A study's counts of failed and flagged fits."""
 
 from collections import Counter
-from collections.abc import Iterable
-from itertools import islice
 
 from entropy_jax.core.status import Flag, Status, flag_labels
-from entropy_jax.report.formats import ABSENT, counted
-from entropy_jax.report.run import Run, axis_text
-from entropy_jax.report.tables.pivot import Record, by_statistic, first_rows, summary_tables
+from entropy_jax.report.formats import counted
+from entropy_jax.report.run import Run
 from entropy_jax.report.tables.table import Entry, Labels, Table
-from entropy_jax.study.store import csv_files
+from entropy_jax.study.plan.layouts import ESTIMATOR, Layout
 from entropy_jax.study.store.manifest import unchecked_flags
-from entropy_jax.study.summary.differences import COLUMNS, differences
-from entropy_jax.study.summary.draws import count_stored
-from entropy_jax.study.summary.summarise import axis_value
 
-DIFFERENCES = "tables/differences.csv"
-_MOST_ROWS = 300
-_MOST_DIFFERENCE_ROWS = 100
 _MOST_FAILURE_ROWS = 100
-_LONGEST_LABEL = 80
 _FLAGS = {
     Flag.AT_EDGE: "A coefficient is at the edge of its support.",
     Flag.ERROR_AT_EDGE: "An error is at the edge of its support.",
@@ -29,77 +19,8 @@ _FLAGS = {
 }
 
 
-def summaries(run: Run) -> list[Table]:
-    """Return the statistics, and then the tests' rates of rejection, if any are stored."""
-    fields, study = [*run.axes, "parameter", "estimator"], run.manifest["study"]
-    tables = summary_tables(lambda: run.records("summary"), study, fields, _MOST_ROWS)
-    return [_summary(run, name, *table) for name, table in tables.items()]
-
-
-def _summary(run: Run, name: str, table: Table, records: list[Record], hidden: int) -> Table:
-    fields = table.header[: table.stub]
-    failed = {tuple(one[field] for field in fields): int(one["n_failed"]) for one in records}
-    notes = ["Monte Carlo standard errors are in brackets."]
-    if name == "tests":
-        level = "the cell's level" if "level" in run.axes else f"{run.spec.level:g}"
-        notes.insert(0, f"The share of each test's p-values that are below {level}.")
-    if any(failed.values()):
-        table = table._replace(
-            header=[*table.header, "failed fits"],
-            spanners=[[*line, ""] for line in table.spanners],
-            rows=[[*row, Entry(f"{failed[tuple(row[: table.stub])]:,}")] for row in table.rows],
-        )
-        notes.append("Failed fits are left out of every statistic.")
-    if run.spec.common_replications:
-        notes.append("Each statistic uses the same replications for every estimator that has it.")
-    if any(entry.value == ABSENT for entry in table.entries):
-        notes.append("A dash marks a statistic that too few replications have a value for.")
-    if hidden:
-        notes.append(f"Left to {_whole(run, 'summary')}: {counted(hidden, 'more row')}.")
-    return _titled(table, name, f"{name.title()} of {run.spec.name}", notes)
-
-
-def paired_differences(run: Run) -> tuple[Table | None, dict[str, str]]:
-    """Return a table of the first differences, and a CSV file of all, if there are any."""
-    columns, rows = [*run.axes, *COLUMNS], []
-    for cell in run.cells.values() if len(run.spec.estimators) > 1 else ():
-        axes = [axis_value(value) for value in cell.values.values()]
-        units = [run.read(unit, cell.replications) for unit in cell.units]
-        stored = {one.unit.label: count_stored(one.spans, one.count) for one in units}
-        for row in differences(run.spec, units, cell.level):
-            rows.append([*axes, *row, min(stored[row[0]], stored[row[1]])])
-    if not rows:
-        return None, {}
-
-    def record(row: list) -> Record:
-        found = dict(zip([*columns, "n_run"], map(axis_text, row), strict=True))
-        pair = f"{found['estimator']} - {found['baseline']}"
-        return found | {"estimators": pair, "value": found["difference"]}
-
-    fields, most = [*run.axes, "estimators", "parameter"], _MOST_DIFFERENCE_ROWS
-    shown, _ = first_rows(islice(map(record, rows), 200 * most), fields, most)
-    notes = [
-        "Each difference uses the replications in which both estimators have the statistic. Its "
-        "own Monte Carlo standard error is in brackets."
-    ]
-    if hidden := len(rows) - len(shown):
-        notes.append(f"Left to {DIFFERENCES}: {counted(hidden, 'more difference')}.")
-    title = "Paired differences between estimators"
-    table = _titled(by_statistic(shown, fields), "differences", title, notes)
-    whole = csv_files.CsvTable(columns, [row[:-1] for row in rows])
-    return table, {DIFFERENCES: csv_files.to_csv(whole)}
-
-
-def _titled(table: Table, name: str, title: str, notes: Iterable[str]) -> Table:
-    """Also cut out the middle of a swept matrix, or the like, that would fill the page."""
-    half, rows = _LONGEST_LABEL // 2, []
-    for row in table.rows:
-        labels = [t if len(t) <= 2 * half else f"{t[:half]}…{t[-half:]}" for t in row[: table.stub]]
-        rows.append([*labels, *row[table.stub :]])
-    return table._replace(rows=rows, name=name, title=title, notes=[("", note) for note in notes])
-
-
-def _whole(run: Run, name: str) -> str:
+def whole(run: Run, name: str) -> str:
+    """Say where all the rows of the summary, or of the failures, are."""
     complete = (run.path / f"{name}.csv").is_file()
     return f"{name}.csv" if complete else f"entropy_jax.load(folder).{name}"
 
@@ -141,6 +62,26 @@ class FitCounts:
             flagged += f" Older code made some fits, and did not look for {flag_labels(unchecked)}."
         return f"Of {counted(self.fits, 'fit')}, {ending}. {flagged}"
 
+    def failures_in(self, layout: Layout) -> str:
+        """Say how many of the fits behind a table failed, and how many have each flag."""
+        shown = {label: Counter[str]() for label in self.estimators}
+        for key in {(unit.label, unit.cell_id) for cell in layout.cells for unit in cell.units}:
+            if key[0] in (layout.baseline, *layout.kept[ESTIMATOR]):
+                shown[key[0]] += self.units.get(key, Counter())
+        failed, flagged = [], []
+        for label, own in shown.items():
+            name, fits = self.run.names[label], self._fits(own)
+            if count := fits - own["converged"]:
+                failed.append(f"{name}, {count:,} of {fits:,}")
+            flagged += [f"{name}, {own[flag]:,} {flag}" for flag in self.flags if own[flag]]
+        text = f"Failed fits are left out: {'; '.join(failed)}." if failed else "No fit failed."
+        return f"{text} Flagged fits are kept: {'; '.join(flagged)}." if flagged else text
+
+    def _cell(self, cell_id: str) -> str:
+        """Return a ``cell_id`` in the report's names."""
+        pairs = (setting.partition("=") for setting in cell_id.split(";"))
+        return ", ".join(self.run.names.setting(a, text) if text else a for a, _, text in pairs)
+
     def by_estimator(self) -> Table:
         """Return each estimator's counts, with what the statuses and flags mean."""
         counts: dict[Labels, Counter[str]] = {(k,): v for k, v in self.estimators.items()}
@@ -166,13 +107,14 @@ class FitCounts:
         kept = set(worst[:_MOST_FAILURE_ROWS])
         names = [one for one in self.statuses + self.flags if self.total[one] or one == "converged"]
         rows = [
-            [*row, *(Entry(f"{n:,}") for n in (self._fits(own), *(own[one] for one in names)))]
+            [self.run.names[row[0]], *map(self._cell, row[1:])]
+            + [Entry(f"{n:,}") for n in (self._fits(own), *(own[one] for one in names))]
             for row, own in counts.items()
             if row in kept
         ]
         if left := len(counts) - len(rows):
             more = f"{counted(left, 'row')} with no more failures than these"
-            notes += (f"Left to {_whole(self.run, 'failures')}: {more}.",)
+            notes += (f"Left to {whole(self.run, 'failures')}: {more}.",)
         kinds = ["", *("flag" if one in self.flags else "status" for one in names)]
         table = Table([*fields, "fits", *names], rows, len(fields), [kinds])
-        return _titled(table, name, title, notes)
+        return table._replace(name=name, title=title, notes=[("", note) for note in notes])

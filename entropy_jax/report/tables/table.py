@@ -5,9 +5,10 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from entropy_jax.report.escape import markdown, one_line
+from entropy_jax.report.escape import hypertext, markdown, one_line, rendered
 from entropy_jax.report.formats import spanned
 
 Labels = tuple[str, ...]
@@ -38,6 +39,7 @@ class Table(NamedTuple):
 
     ``spanners`` are lines of headings above the ``header``, with a text for each column of numbers.
     ``name`` is the stem of the table's files, and each note is a mark, or none, and a text.
+    ``csv`` is the text of a file with every digit, if the table has one.
     """
 
     header: Sequence[str]
@@ -49,6 +51,7 @@ class Table(NamedTuple):
     notes: Sequence[tuple[str, str]] = ()
     tally: str = ""
     source: str = ""
+    csv: str = ""
 
     @property
     def caption(self) -> str:
@@ -80,6 +83,11 @@ class Table(NamedTuple):
             "were run. In the others a fit failed, or gave no standard error or test. These are "
             "often the worst samples."
         )
+
+    def decimals(self) -> list[int]:
+        """Return the most characters that follow the units of a value, in each column."""
+        columns = zip(*(row[self.stub :] for row in self.rows), strict=True)
+        return [max(len(fraction(_entry(cell).value)) for cell in column) for column in columns]
 
     def spans(self) -> Iterator[list[tuple[str, int]]]:
         """Yield each line of spanners as texts and the numbers of columns that they span."""
@@ -138,6 +146,11 @@ def with_marks(cell: Entry | str) -> tuple[str, str]:
     return " ".join(filter(None, [one.value, one.error, one.fewer])), marks
 
 
+def fraction(number: str) -> str:
+    """Return what follows a number's units: its point, its decimals and any exponent."""
+    return re.sub(r"^[^.e]*", "", number) if number[-1:].isdigit() else ""
+
+
 def minus(number: str) -> str:
     """Return a number with a true minus sign."""
     return f"−{number[1:]}" if number.startswith("-") else number
@@ -176,19 +189,30 @@ def to_html(table: Table, *, style_sheet: bool = True) -> str:
         left, right = ' style="text-align:left"', ' style="text-align:right"'
 
     def heading(text: str, attributes: str) -> str:
-        breakable = "<wbr>".join(map(html.escape, _JOINTS.split(text)))
+        breakable = rendered(
+            text,
+            lambda words: "<wbr>".join(map(html.escape, _JOINTS.split(words))),
+            attrgetter("html"),
+        )
         return f'<th scope="col"{attributes}>{breakable}</th>'
 
     def label(text: str) -> str:
         attributes = left.replace("label", "label wrap") if len(text) > 40 else left
-        return f'<th scope="row"{attributes}>{html.escape(text)}</th>'
+        return f'<th scope="row"{attributes}>{hypertext(text)}</th>'
 
-    def number(cell: Entry | str) -> str:
+    columns = list(zip(*(row[table.stub :] for row in table.rows), strict=True))
+    rooms = [max(len(_entry(cell).error) for cell in column) for column in columns]
+
+    def number(cell: Entry | str, decimals: int, room: int) -> str:
         if isinstance(cell, str):
             return f"<td{right}>{html.escape(cell)}</td>"
         value, error, published, outcome, marks, hint = map(html.escape, cell[:6])
         attributes = (outcome and f' class="{outcome}"') + (hint and f' title="{hint}"')
         text = minus(value) + (error and f" <small>{error}</small>")
+        if room and not table.compares:  # Pad both parts, so that the points line up.
+            lacking = decimals - len(own := fraction(value)) - 0.5 * (decimals > 0 and not own)
+            style = f"margin-left:{lacking:g}ch;" * (lacking > 0) + f"min-width:{room - 1}ch"
+            text = f'{minus(value)} <small class="error" style="{style}">{error}</small>'
         text += marks and f"<sup>{marks}</sup>"
         text += cell.fewer and f'<span class="fewer">{cell.fewer}</span>'
         if published:
@@ -202,9 +226,11 @@ def to_html(table: Table, *, style_sheet: bool = True) -> str:
     heads = [heading(text, left) for text in table.header[: table.stub]]
     heads += [heading(text, right) for text in table.header[table.stub :]]
     lines += [f"<tr>{''.join(heads)}</tr>", "</thead>", "<tbody>"]
+    decimals = table.decimals()
     for starts_group, labels, cells in table.body():
+        numbers = map(number, cells, decimals, rooms)
         start = '<tr class="group">' if starts_group else "<tr>"
-        lines.append("".join([start, *map(label, labels), *map(number, cells), "</tr>"]))
+        lines.append("".join([start, *map(label, labels), *numbers, "</tr>"]))
     return "\n".join([*lines, "</tbody>", "</table>"])
 
 

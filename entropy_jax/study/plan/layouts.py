@@ -62,6 +62,14 @@ class Contents:
             STATISTIC: [one.name for one in self.spec.statistics],
         }
 
+    @cached_property
+    def parameters_by_statistic(self) -> dict[str, list[str]]:
+        """The parameters of each statistic that has any."""
+        found: dict[str, dict[str, None]] = {name: {} for name in self.values[STATISTIC]}
+        for _, parameter, statistic in self._pairs(u for cell in self.cells for u in cell.units):
+            found[statistic][parameter] = None
+        return {name: list(parameters) for name, parameters in found.items() if parameters}
+
     def _pairs(self, units: Iterable[Unit]) -> Iterator[tuple[str, str, str]]:
         """Yield the estimator, parameter and statistic of each kind of row that the units have."""
         for key, unit in {(u.label, u.model, u.parameters): u for u in units}.items():
@@ -74,10 +82,13 @@ class Contents:
                 ]
             yield from ((unit.label, *pair) for pair in self._measured[key])
 
-    def table(self, table: TableSpec) -> Layout:
-        """Return a table's layout, or raise a :class:`SettingError`."""
+    def table(self, table: TableSpec, *, strict: bool = True) -> Layout:
+        """Return a table's layout, or raise a :class:`SettingError`.
+
+        Unless ``strict``, what has no value is left out, as a default table needs.
+        """
         given = {"rows": table.rows, "columns": table.columns}
-        chosen = _Choice(self, table, given, "statistics", table.statistics)
+        chosen = _Choice(self, table, given, "statistics", table.statistics, strict)
         free = chosen.free()
         rows, columns = table.rows, table.columns
         if rows is None and columns is None:
@@ -90,12 +101,15 @@ class Contents:
         rest = [one for one in free if one not in (columns or ())]
         places = {"rows": rest if rows is None else rows}
         places["columns"] = rest if columns is None else columns
+        for place, field in (("rows", ESTIMATOR), ("columns", STATISTIC)):
+            if not places[place] and not any(field in fields for fields in places.values()):
+                places[place] = [field]  # It is better headed by its only value than by nothing.
         return chosen.layout(places, "cell of the table", "rows or columns")
 
-    def figure(self, figure: FigureSpec) -> Layout:
+    def figure(self, figure: FigureSpec, *, strict: bool = True) -> Layout:
         """Return a figure's layout, or raise a :class:`SettingError`."""
         given = {"x": [figure.x], "lines": figure.lines, "panels": figure.panels}
-        chosen = _Choice(self, figure, given, "y", figure.y)
+        chosen = _Choice(self, figure, given, "y", figure.y, strict)
         free = chosen.free()
         lines = [ESTIMATOR] * (ESTIMATOR in free) if figure.lines is None else figure.lines
         rest = [one for one in free if one not in (*lines, STATISTIC)]
@@ -105,7 +119,7 @@ class Contents:
         places = {"x": [figure.x], "lines": lines, "panels": panels}
         layout = chosen.layout(places, "point of a line", "lines or panels")
         for place, most in (("lines", MOST_LINES), ("panels", MOST_PANELS)):
-            if (count := chosen.count(places[place])) > most:
+            if strict and (count := chosen.count(places[place])) > most:
                 problem = f"these would be {count:,} {place}, and a figure holds {most}."
                 raise SettingError(place, f"{problem} Keep fewer values with where.")
         numbers = self.numbers(figure.x, layout.kept[figure.x])
@@ -134,9 +148,11 @@ class _Choice:
         places: Mapping[str, list[str] | None],
         key: str,
         statistics: list[str] | None,
+        strict: bool,
     ) -> None:
         self.contents, self.baseline, values = contents, exhibit.relative_to, contents.values
         self.given: list[str] = []
+        self.strict = strict
         for place, fields in places.items():
             for field in fields or ():
                 self._require_field((place,), field)
@@ -155,6 +171,10 @@ class _Choice:
         if self.baseline:
             self._known(("relative_to",), ESTIMATOR, [self.baseline])
         self._keep(values | asked, asked)
+        if strict:
+            self._require_values(asked, key)
+
+    def _require_values(self, asked: Kept, key: str) -> None:
         if not self.cells:
             raise SettingError("where", "no cell has all these values, given zip and exclude.")
         for field in (STATISTIC, PARAMETER, ESTIMATOR):
@@ -242,7 +262,7 @@ class _Choice:
     def layout(self, places: dict[str, list[str]], spot: str, remedy: str) -> Layout:
         """Return the layout, unless two different numbers would fall on one spot."""
         layout = Layout(places, self.kept, [cell for cell, _ in self.cells], self.baseline)
-        if crowded := self._crowded(layout.placed):
+        if self.strict and (crowded := self._crowded(layout.placed)):
             first = crowded[0]
             raise SettingError(
                 (),

@@ -1,14 +1,20 @@
 """The results of a study, read from their folder."""
 
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from entropy_jax.study.plan.config import Study
+from entropy_jax.study.plan.units import Cell
 from entropy_jax.study.store import manifest
-from entropy_jax.study.store.csv_files import read_frame
-from entropy_jax.study.summary.summarise import summarise
+from entropy_jax.study.store.chunks import stored_ranges
+from entropy_jax.study.store.csv_files import CsvTable, read_frame
+from entropy_jax.study.summary import differences
+from entropy_jax.study.summary.draws import StoredUnit
+from entropy_jax.study.summary.precision import stopping_point
+from entropy_jax.study.summary.summarise import axis_value, summarise
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,12 +53,59 @@ class Results:
 
     @cached_property
     def replications(self) -> "pd.DataFrame":
-        """Every estimate, in one long table."""
+        """Every estimate, in one long table that ends with a column for each axis of the sweep.
+
+        A fit appears once. An axis that does not affect it, such as GME's support for OLS, is NaN.
+        """
         import pandas as pd
 
         table = pd.read_parquet(self.path / "replications")
         order = ["cell_id", "estimator", "replication"]
-        return table.sort_values(order, kind="stable", ignore_index=True) if len(table) else table
+        if not len(table):
+            return table
+        table = table.sort_values(order, kind="stable", ignore_index=True)
+        if not self.manifest["study"].get("sweep"):
+            return table
+        return table.join(self._axes_by_unit(), on=["cell_id", "estimator"])
+
+    def _axes_by_unit(self) -> "pd.DataFrame":
+        shared: dict[tuple[str, str], dict[str, Any]] = {}
+        for cell in self.study.cells:
+            own = {axis: axis_value(value) for axis, value in cell.values.items()}
+            for unit in cell.units:
+                first = shared.setdefault((unit.cell_id, unit.label), own)
+                shared[unit.cell_id, unit.label] = {
+                    axis: value if value == own[axis] else None for axis, value in first.items()
+                }
+        names = ["cell_id", "estimator"]
+        rows = [[*key, *values.values()] for key, values in shared.items()]
+        return CsvTable([*names, *self.study.spec.sweep], rows).frame().set_index(names)
+
+    @cached_property
+    def differences(self) -> "pd.DataFrame":
+        """Each estimator's statistics less an earlier one's, on the same samples, with errors."""
+        return self._paired().frame()
+
+    def _paired(self) -> CsvTable:
+        spec, spans, rows = self.study.spec, stored_ranges(self.path), []
+        for cell in self._summarised_cells() if len(spec.estimators) > 1 else ():
+            axes = [axis_value(value) for value in cell.values.values()]
+            count = cell.replications
+            units = [
+                StoredUnit(self.path, one, spans.get(one.key, []), count) for one in cell.units
+            ]
+            rows += [[*axes, *row] for row in differences.differences(spec, units, cell.level)]
+        return CsvTable([*spec.sweep, *differences.COLUMNS], rows)
+
+    def _summarised_cells(self) -> Iterator[Cell]:
+        """Yield each cell with the replications that its summary covers."""
+        spans = stored_ranges(self.path) if self.study.spec.precision else None
+        for cell in self.study.cells:
+            if spans is None:
+                yield cell
+            else:
+                count, _ = stopping_point(self.study, self.path, cell, spans)
+                yield cell._replace(replications=count)
 
     def _table(self, name: str, position: int) -> "pd.DataFrame":
         if (self.path / name).is_file():
