@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from entropy_jax.fitting.outcome import FitError
     from entropy_jax.fitting.result import Fit
     from entropy_jax.report.pipeline import load, run
+    from entropy_jax.report.results import Results
     from entropy_jax.specs.errors import InputError
     from entropy_jax.study.plan.config import Study
-    from entropy_jax.study.summary.results import Results
     from entropy_jax.tuning.tune import Tuning, tune
 
 __version__ = "0.1.0"
@@ -50,7 +50,7 @@ _HOMES = {
     "Fit": "entropy_jax.fitting.result:Fit",
     "FitError": "entropy_jax.fitting.outcome:FitError",
     "InputError": "entropy_jax.specs.errors:InputError",
-    "Results": "entropy_jax.study.summary.results:Results",
+    "Results": "entropy_jax.report.results:Results",
     "Study": "entropy_jax.study.plan.config:Study",
     "Tuning": "entropy_jax.tuning.tune:Tuning",
     "balance": "entropy_jax.families.balancing.balance:balance",

@@ -1,10 +1,12 @@
 """Numbers and counts as text."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from typing import Any
 
 ABSENT = "–"
+_SMALL_SAMPLE = 30
 
 
 def number(value: float, digits: int = 5) -> str:
@@ -33,6 +35,19 @@ def spanned(counts: Iterable[int]) -> str:
     """Return "500" or "250 to 1,000"."""
     ordered = sorted(counts)
     return " to ".join(f"{count:,}" for count in dict.fromkeys([ordered[0], ordered[-1]]))
+
+
+def small_sample_remark(study: Mapping[str, Any]) -> str:
+    """Return a sentence on z against t, if a manifest's study has z intervals of small samples."""
+    sizes = study["sweep"].get("design.n", [study["design"].get("n")])
+    smallest = min((n for n in sizes if isinstance(n, int | float)), default=math.inf)
+    normal = any(x["kind"] == "coverage" and x["test"] == "wald" for x in study["statistics"])
+    if smallest > _SMALL_SAMPLE or not normal:
+        return ""
+    return (
+        f"At n = {smallest:g}, z intervals cover too seldom even for OLS. For t intervals, list "
+        "{kind: coverage, test: f} in statistics."
+    )
 
 
 def like_published(value: float, published: str) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from entropy_jax.core.status import Flag, Status, flag_labels
 from entropy_jax.report.compared import Compared, tally
-from entropy_jax.report.formats import with_error
+from entropy_jax.report.formats import small_sample_remark, with_error
 from entropy_jax.report.tables.papers import published_tables
 from entropy_jax.report.tables.pivot import (
     Grid,
@@ -45,7 +45,8 @@ def summary_text(folder: Path, axes: Sequence[str]) -> str:
             texts.append(to_text(grid.table(entry), _WIDTH))
             hidden += left
     more = f" {hidden:,} more rows are in summary.csv." if hidden > 0 else ""
-    return "\n\n".join([*texts, f"Monte Carlo standard errors are in brackets.{more}"])
+    notes = f"{small_sample_remark(study)}\nMonte Carlo standard errors are in brackets.{more}"
+    return "\n\n".join([*texts, notes.lstrip()])
 
 
 def failure_lines(folder: Path) -> list[str]:

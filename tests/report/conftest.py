@@ -107,7 +107,7 @@ def drawn(monkeypatch):
 
     def finish(self, name, *caption):
         figures[name] = self.figure
-        return canvas.Picture(name, " ".join(filter(None, caption)), 1, b"", b"")
+        return canvas.Picture(name, " ".join(filter(None, [*caption, *self.notes])), 1, b"", b"")
 
     monkeypatch.setattr(canvas.Canvas, "finish", finish)
     return figures

@@ -30,7 +30,7 @@ def test_tables_give_the_count_in_each_cell_that_uses_fewer(make_results, page, 
     folder = make_results(alter=lose_some)
     parsed, text = page(folder), terminal.summary_text(folder, [])
     first, second = parsed.tables["tables/summary"][1:]
-    marks = [cell.partition("R=")[2] for cell in first[2:4] + second[2:4]]
+    marks = [cell.partition("R=")[2] for cell in first[1:] + second[1:]]
     assert marks == ["", "150", "190", "190"]
     differences = parsed.tables["tables/differences"][1][2:]
     assert [cell.partition("R=")[2] for cell in differences] == ["190", "140"]

@@ -22,10 +22,9 @@ def test_tests_have_a_table_of_their_own(make_results, page, drawn, label):
     statistics = ["mean", {"kind": "rejection", "label": label}]
     folder = make_results(**TESTED, statistics=statistics, alter=reject_a_tenth_and_a_fifth)
     tables = page(folder).tables
-    assert [row[:2] for row in tables["tables/summary"][1:]] == [["x", "el"], ["", "gmm"]]
-    assert tables["tables/summary"][0] == ["parameter", "estimator", "mean"]
+    assert [row[0] for row in tables["tables/summary"][1:]] == ["el", "gmm"]
+    assert tables["tables/summary"][0] == ["estimator", "mean"]
     assert tables["tables/tests"] == [
-        ["", label or "rejection"],
         ["estimator", "J", "LR"],
         ["el", "0.100 (0.021)", "0.200 (0.028)"],
         ["gmm", "0.100 (0.021)", ""],
@@ -39,9 +38,9 @@ def test_a_study_of_tests_alone_counts_its_failed_fits(make_results, page, drawn
     def alter(unit, chunk):
         chunk.status[:7] = Status.SINGULAR
 
-    tables = page(make_results(**TESTED, statistics=["rejection"], alter=alter)).tables
-    assert "tables/summary" not in tables
-    assert [row[-1] for row in tables["tables/tests"]] == ["", "failed fits", "7", "7"]
+    report = page(make_results(**TESTED, statistics=["rejection"], alter=alter))
+    assert "tables/summary" not in report.tables
+    assert "Failed fits are left out: el, 7 of 200; gmm, 7 of 200." in report.text
 
 
 def test_a_study_without_tests_has_no_such_table(make_results, page, drawn):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import entropy_jax as ej
 from entropy_jax.report.build import build_report
 from entropy_jax.specs.statistics import STATISTICS
 from entropy_jax.study.store.csv_files import read_frame
@@ -47,9 +48,10 @@ def test_differences_are_paired_and_leave_out_either_side_s_failures(make_result
         chunk.status[:20] = unit.label == "first"
 
     folder = make_results(alter=alter)
-    assert "second - first" in page(folder).text
+    assert page(folder).tables["tables/differences"][1][:2] == ["second", "first"]
     row = read_frame(folder / "tables/differences.csv").iloc[0]
     assert list(row) == ["second", "first", "x", "mean", 0.5, 0, 180]
+    assert list(ej.load(folder).differences.iloc[0]) == list(row)
 
 
 @pytest.mark.parametrize("given", [*KINDS.split(), "armse", {"kind": "share", "upper": 0.2}])

@@ -22,8 +22,8 @@ def test_the_table_and_the_figures_show_the_summary(make_results, page, drawn):
     rows = page(folder).tables["tables/summary"]
     summary = ej.load(folder).summary
     means = summary[summary.statistic == "mean"]
-    assert rows[0] == ["design.n", "parameter", "estimator", "mean", "coverage"]
-    assert [row[3] for row in rows[1:]] == [
+    assert rows[0] == ["n", "estimator", "mean", "coverage"]
+    assert [row[2] for row in rows[1:]] == [
         f"{m.value:.3f} ({m.mcse:.3f})" for m in means.itertuples()
     ]
 
@@ -67,7 +67,9 @@ def test_an_estimator_that_always_fails_and_one_without_standard_errors(make_res
             fail(chunk, slice(None))
 
     report = page(make_results(alter=alter, sweep={"design.n": [20, 40]}))
-    assert report.tables["tables/summary"][1][3:] == ["–", "–", "200"]
+    assert report.tables["tables/summary"][1][2:] == ["– ", "–"]
+    assert "Failed fits are left out: first, 400 of 400." in report.text
+    assert "No values for first." in report.text
     assert "figures/distributions" in report.tables
     assert "figures/coverage" not in report.tables
     assert "has both a standard error and a true value" in report.text
@@ -173,7 +175,7 @@ def test_a_rebuild_removes_only_its_own_stale_files(make_results, drawn):
     build_report(folder)
     assert not (folder / "figures/old.png").exists()
     assert (folder / "summary.csv").exists()
-    Folder(folder).clear()
+    Folder(folder).withdraw()
     assert [path.name for path in (folder / "figures").iterdir()] == ["mine.png"]
     assert not (folder / "report.html").exists()
 

@@ -58,7 +58,7 @@ def awkward(make_results, page):
 
 def test_labels_are_text_in_the_page(awkward):
     _, page = awkward
-    assert [row[2] for row in page.tables["tables/summary"][1:5]] == LABELS
+    assert [row[1] for row in page.tables["tables/summary"][1:5]] == LABELS
     assert "<b>50% & more</b>" in page.text
     assert "script" not in {tag for tag, _ in page.tags}
 
@@ -83,7 +83,8 @@ def test_labels_are_text_in_figures(awkward, drawn, tmp_path):
 
 def test_labels_are_text_in_markdown(awkward):
     cells = markdown_cells((awkward[0] / "tables/summary.md").read_text("utf-8"))
-    assert {*LABELS, PARAMETER, "$m_$"} <= set(cells)
+    assert {*LABELS, "$m_$"} <= set(cells)
+    assert escape.markdown(PARAMETER) in (awkward[0] / "tables/summary.md").read_text("utf-8")
 
 
 @given(st.text("ab1_*`[]()<>|&$~#\\!;= ", min_size=1).filter(lambda text: text == text.strip()))

@@ -6,7 +6,13 @@ from decimal import ROUND_UP, Context
 from itertools import islice
 
 from entropy_jax.report.escape import typed, worded
-from entropy_jax.report.formats import ABSENT, counted, shared_decimals, with_error
+from entropy_jax.report.formats import (
+    ABSENT,
+    counted,
+    shared_decimals,
+    small_sample_remark,
+    with_error,
+)
 from entropy_jax.report.run import Run, axis_text
 from entropy_jax.report.selection import Selection, replications
 from entropy_jax.report.tables.pivot import (
@@ -28,6 +34,7 @@ from entropy_jax.study.summary.draws import count_stored
 _MOST_ROWS = 300
 _MOST_DIFFERENCE_ROWS = 100
 _BASELINE = "baseline"
+_CRITICAL = {"wald": "asymptotic (z or χ²)", "f": "those of t or F"}
 
 
 class Tabulated:
@@ -78,6 +85,12 @@ class Tabulated:
         if any(kinds[name] == "rejection" for name in layout.kept[STATISTIC]):
             level = "the cell's level" if "level" in study.sweep else f"{study.level:g}"
             yield f"A test rejects where its p-value is below {level}."
+        tested: dict[str, list[str]] = {}
+        for one in study.statistics:
+            if one.name in layout.kept[STATISTIC] and (test := one.arguments().get("test")):
+                tested.setdefault(test, []).append(self.names[one.name])
+        for test, labels in tested.items():
+            yield f"Critical values for {listing(labels)} are {_CRITICAL.get(test, test)}."
         if layout.baseline:
             yield (
                 f"Each value is a ratio to that of {self.names[layout.baseline]} on the same "
@@ -163,7 +176,8 @@ def default_tables(run: Run, fitted: FitCounts) -> Iterator[Table]:
         if records:
             more = f"Left to {whole(run, 'summary')}: {counted(hidden, 'more row')}." * (hidden > 0)
             title = f"{name.title()} of {run.spec.name}"
-            yield Tabulated(spec, chosen, records).table(name, fitted, more, title=title)
+            notes = [small_sample_remark(run.manifest["study"]) * (name == "summary"), more]
+            yield Tabulated(spec, chosen, records).table(name, fitted, *notes, title=title)
 
 
 def paired_differences(run: Run, fitted: FitCounts) -> Table | None:

@@ -209,7 +209,7 @@ def to_html(table: Table, *, style_sheet: bool = True) -> str:
         value, error, published, outcome, marks, hint = map(html.escape, cell[:6])
         attributes = (outcome and f' class="{outcome}"') + (hint and f' title="{hint}"')
         text = minus(value) + (error and f" <small>{error}</small>")
-        if room and not table.compares:  # Pad both parts, so that the points line up.
+        if room and value and not table.compares:  # Pad both parts, so that the points line up.
             lacking = decimals - len(own := fraction(value)) - 0.5 * (decimals > 0 and not own)
             style = f"margin-left:{lacking:g}ch;" * (lacking > 0) + f"min-width:{room - 1}ch"
             text = f'{minus(value)} <small class="error" style="{style}">{error}</small>'
