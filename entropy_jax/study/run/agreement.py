@@ -6,6 +6,7 @@ that do. So the code that a manifest names is known to agree with all that its s
 
 import sys
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -124,7 +125,7 @@ def _runs(numbers: Sequence[int]) -> list[range]:
 def _single(unit: Unit, chunk: Chunk) -> Fits:
     """Split a chunk into copies of its replications, which do not keep the rest in memory."""
     parts = (chunk.within(range(number, number + 1)) for number in chunk.span)
-    return {(unit, one.start): Chunk(one.start, *map(np.copy, one[1:])) for one in parts}
+    return {(unit, one.start): deepcopy(one) for one in parts}
 
 
 def _refit(study: Study, fits: Fits, machine: Threads, dtype: str, nudged: bool = False) -> Fits:
