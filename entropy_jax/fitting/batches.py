@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from entropy_jax.fitting.padding import fit_capacity, near
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.programs.batches import map_batches
 from entropy_jax.programs.binding import Program
@@ -35,6 +36,14 @@ class _Batch(NamedTuple):
     lanes: int
 
 
+def pad(setup: Setup, array: np.ndarray, axis: int = 0) -> np.ndarray:
+    """Add zeros along the axis of the rows. Many fits pay for each, so they are few."""
+    count = len(setup.weights)
+    widths = [(0, 0)] * array.ndim
+    widths[axis] = 0, min(near(count), fit_capacity(setup)) - count
+    return np.pad(array, widths)
+
+
 def fit_many(
     setup: Setup,
     program: Program,
@@ -49,10 +58,11 @@ def fit_many(
     """
     from entropy_jax.study.run.kernels import CPU_LANES  # One fit alone needs no study code.
 
-    lanes = CPU_LANES if setup.values.size * CPU_LANES <= _MOST_CELLS else 1
-    if setup.values.size <= _FEW_CELLS:
+    cells = near(len(setup.values)) * setup.values.shape[1]
+    lanes = CPU_LANES if cells * CPU_LANES <= _MOST_CELLS else 1
+    if cells <= _FEW_CELLS:
         lanes *= 4  # Fits to one table take alike many passes, so few lanes wait.
-    capacity = int(np.clip(_MOST_CELLS // setup.values.size, lanes, _MOST_CASES)) // lanes * lanes
+    capacity = int(np.clip(_MOST_CELLS // cells, lanes, _MOST_CASES)) // lanes * lanes
     static = _Batch(program, vary, lanes if jax.default_backend() == "cpu" else capacity)
     parts = []
     for start in range(0, count, capacity):
@@ -70,8 +80,8 @@ def reweighted(shared: Any, weights: Array) -> tuple[list[Array], Array, Array]:
 
 def disturbed(shared: Any, change: Array) -> tuple[list[Array], Array, Array]:
     """Vary the errors by ``change`` ``(n, m)``, and the endogenous variables with them."""
-    traced, data, effect = shared
-    return traced, data + change @ effect, jnp.ones(len(data), data.dtype)
+    traced, data, effect, present = shared
+    return traced, data + change @ effect, present
 
 
 def held_out(shared: Any, case: Array) -> tuple[list[Array], Array, Array]:

@@ -96,7 +96,7 @@ def bootstrap(
     count = whole("replications", replications, 2)
     generator = np.random.default_rng(whole("seed", seed, 0))
     program, traced = estimator
-    shared: tuple[Any, ...] = (traced, setup.values)
+    shared: tuple[Any, ...] = (traced, batches.pad(setup, setup.values))
     vary: batches.Variation = batches.reweighted
     if method in ("pairs", "block"):
         draw = _row_draws(setup, generator, method, block_length)
@@ -111,8 +111,11 @@ def bootstrap(
             params.to_numpy()[len(setup.model.parameters) :] if setup.spec.autocorrelated else None
         )
         draw = _error_changes(setup, generator, method, source.errors, rho)
-        shared, vary = (*shared, source.effect), batches.disturbed
-    fits = batches.fit_many(setup, program, vary, shared, lambda a, b: draw(b - a), count)
+        present = batches.pad(setup, np.ones(len(setup.values)))
+        shared, vary = (*shared, source.effect, present), batches.disturbed
+    fits = batches.fit_many(
+        setup, program, vary, shared, lambda a, b: batches.pad(setup, draw(b - a), axis=1), count
+    )
 
     used = fits.status == Status.CONVERGED
     failures = dict(Counter(Status(code).label for code in fits.status[~used].tolist()))

@@ -119,7 +119,7 @@ def _fit_folds(
             setup,
             program,
             batches.held_out,
-            (stacked, setup.values, setup.weights, fold_of),
+            (stacked, *(batches.pad(setup, one) for one in (setup.values, setup.weights, fold_of))),
             lambda start, stop: np.stack(np.divmod(np.arange(start, stop), folds), axis=1),
             len(members) * folds,
         )

@@ -84,6 +84,29 @@ def test_a_loop_over_countries_windows_and_numbers_compiles_once(compilations):
         assert len(compilations) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", FITTED)
+def test_no_table_of_a_result_compiles_for_other_names_and_rows(kind, data, compilations):
+    def read_all(**given):
+        fit = ej.fit(kind=kind, **given)
+        fit.summary(), fit.to_dict()
+        return [getattr(fit, name) for name in dir(fit) if not name.startswith("_")]
+
+    given = example(kind, data)
+    read_all(**given)
+    compilations.clear()
+    other = {name: renamed(value) for name, value in given.items()}
+    read_all(**other | {"data": other["data"].iloc[:-1]})
+    assert compilations == []
+
+
+def test_resampling_near_sizes_compiles_once(data, compilations):
+    for rows in (40, 37):
+        fit = ej.fit("y ~ x1 + x2", data.iloc[:rows], kind="ols")
+        assert (fit.bootstrap(8, method="wild").std_errors > 0).all()
+        assert len(compilations) == 2
+
+
 def test_studies_that_differ_in_names_share_their_programs(compilations, tmp_path):
     for name in ("price", "income"):
         design = {"kind": "linear", "n": 20, "coefficients": {"Intercept": 1, name: len(name)}}
