@@ -17,12 +17,11 @@ LOADINGS = RNG.normal(size=(3, 4))
 ETA = (LOADINGS @ SERIES).T
 
 
-def estimate(kernel, bandwidth, power=0.0, series=SERIES, padding=0):
+def estimate(kernel, bandwidth, power=0.0, series=SERIES, padding=0, repeated=False):
     padded = np.pad(series, ((0, 0), (0, padding)))
     weights = np.pad(np.ones(series.shape[1]), (0, padding))
-    return jax.jit(lambda x, w: long_run_covariances(x, w, kernel, bandwidth, power)(LOADINGS))(
-        padded, weights
-    )
+    rule = kernel, bandwidth, power, repeated
+    return jax.jit(lambda x, w: long_run_covariances(x, w, *rule)(LOADINGS))(padded, weights)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -48,9 +47,11 @@ def test_the_automatic_bandwidth_is_andrews_and_ignores_masked_rows(kernel, cons
     expected = constant * (top / bottom * 61) ** (1 / 3 if kernel == "bartlett" else 1 / 5)
     found = estimate(kernel, "andrews", padding=9)
     assert found.bandwidth == pytest.approx(expected)
-    weights = np.asarray(kernel_weights(kernel, np.arange(61) / expected))
+    weights = np.asarray(kernel_weights(kernel, 61, expected))
     delta = sum(weight * ETA[: 61 - lag].T @ ETA[lag:] for lag, weight in enumerate(weights)) / 61
     np.testing.assert_allclose(found.one_sided, delta, rtol=1e-9)
+    kept = estimate(kernel, "andrews", padding=9, repeated=True)
+    np.testing.assert_allclose(kept.one_sided, delta, rtol=1e-9)
 
 
 def test_a_power_applies_to_the_unmasked_rows():
@@ -63,7 +64,8 @@ def test_the_automatic_bandwidth_is_capped():
 
 
 def test_the_quadratic_spectral_kernel_keeps_its_digits_near_zero():
-    ratio = np.logspace(-9, 1, 50)
-    angle = 1.2 * np.pi * ratio
-    expected = 3 * special.spherical_jn(1, angle) / angle
-    np.testing.assert_allclose(kernel_weights("quadratic-spectral", ratio), expected, atol=1e-11)
+    for width in np.logspace(-1, 9, 11):
+        angle = 1.2 * np.pi * np.arange(1, 1000) / width
+        expected = [1, *(3 * special.spherical_jn(1, angle) / angle)]
+        found = kernel_weights("quadratic-spectral", 1000, width)
+        np.testing.assert_allclose(found, expected, atol=1e-11)

@@ -184,6 +184,7 @@ def _corrected(data: ArrayLike, model: Model, options: Mapping[str, Any], joint:
         options.get("kernel", "bartlett"),
         options.get("bandwidth", "andrews"),
         options.get("bandwidth_power", 0.0),
+        options.get("iterate", False),
     )
     moment_form = cointegrating.fully_modified_pass(
         basis,
