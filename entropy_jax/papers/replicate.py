@@ -2,16 +2,19 @@
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from entropy_jax.papers.published import Judged, Paper, bundled_papers, labelled_results
 from entropy_jax.papers.settings import StudyEntry
-from entropy_jax.study.plan import bundled
+from entropy_jax.study.plan import bundled, units
 from entropy_jax.study.plan.config import Study
-from entropy_jax.study.run.machines import Progress, Threads
+from entropy_jax.study.run.machines import Progress, Threads, usable_cores
 from entropy_jax.study.run.runner import Teller, run_study
+from entropy_jax.study.store import manifest
 from entropy_jax.study.store.csv_files import CsvTable, stream, to_csv
 from entropy_jax.study.store.folder import REPORT, Folder, study_name
 
@@ -95,6 +98,26 @@ def _make_way(folder: Folder, cells: list[Judged]) -> None:
         )
 
 
+@contextmanager
+def _spare_thread() -> Iterator[Executor]:
+    """Yield a thread for the cores that are idle while a study ends and is summarised."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _compile_ahead(study: Study, machine: Threads, pool: Executor) -> None:
+    """Have the pool compile a study's programs, if they will run on this process's cores."""
+    from entropy_jax.programs import devices
+    from entropy_jax.study.run.ahead import compiling_ahead
+
+    if type(machine) is Threads and usable_cores() > 1 and not devices.cards(machine.device):
+        firsts = units.tasks({unit: [range(1)] for unit in study.units}, study.spec.chunk_size)
+        list(compiling_ahead(firsts, pool, devices.available("cpu")[0]))
+
+
 def replicate(
     papers: Sequence[Paper],
     work: Sequence[Job],
@@ -120,8 +143,18 @@ def replicate(
         for paper in papers
         if paper.spec.illustrations
     }
-    with folder.locked():
+    studies, machine = {job.study.name: job.study for job in work}, machine or Threads()
+
+    def beside_studies() -> tuple[list[Judged], dict[str, str]]:
+        fits = [cell for paper in papers for cell in compare_fits(paper)]
+        return fits, {name: json.dumps(illustrate(x, studies)) for name, x in illustrated.items()}
+
+    with folder.locked(), _spare_thread() as spare:
         folder.require_own(*_COMPARISONS, REPORT, *illustrated)
+        for job in work[1:]:
+            if overwrite or not (out / study_name(job.study.name) / manifest.FILE).exists():
+                _compile_ahead(job.study, machine, spare)
+        rest = spare.submit(beside_studies)
         for job in work:
             place = out / study_name(job.study.name)
             try:
@@ -139,9 +172,8 @@ def replicate(
                     print(f"{out}: {stale}. Run this again to renew them.", file=sys.stderr)
                 raise
             cells += job.compare(place)
-        cells += [cell for paper in papers for cell in compare_fits(paper)]
-        studies = {job.study.name: job.study for job in work}
-        files = {name: json.dumps(illustrate(one, studies)) for name, one in illustrated.items()}
+        fits, files = rest.result()
+        cells += fits
         order = [cell["cell"] for paper in papers for cell in paper.cells]
         cells.sort(key=lambda cell: order.index(cell["cell"]))
         main, variants = _main(cells), [cell for cell in cells if "variant" in cell]

@@ -13,7 +13,7 @@ from entropy_jax.study.plan.units import Unit
 
 _PROGRAM = 3e7
 """A compilation is worth a quick estimator's pass over this many numbers of its samples."""
-_ITERATED = 30  # How much more a row costs an estimator that is not quick.
+_ITERATED = 20  # How much more a row costs an estimator that is not quick.
 _WIDE = 16  # Beyond this many variables, a row's cost grows as their square.
 _FEWEST = 100  # Fewer replications count as this many, since padding takes memory too.
 _ANOTHER_STUDY = 0.25  # What a program that later studies can use is worth, in compilations.
