@@ -7,6 +7,8 @@ import numpy as np
 
 from entropy_jax.specs.distributions import Contaminant, Errors, Regressors, Shaped
 
+_NEAR = 4  # Standard deviations, which normal errors reach too.
+
 
 class Noise(NamedTuple):
     """A design whose rows of errors are independent of its regressors.
@@ -46,6 +48,17 @@ class Noise(NamedTuple):
             return 0  # They are multiplied by the exponential of a regressor with a long tail.
         bounded = self.errors.truncate is not None and not self.lopsided
         return math.inf if bounded else self._shape().df or math.inf
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether a rare error can be much larger than normal errors ever are."""
+        errors, scaled = self.errors, self.errors.heteroskedasticity
+        if scaled and scaled.strength:
+            return True
+        if errors.truncate is not None and errors.truncate <= _NEAR:
+            return False
+        mixed = errors.distribution == "contaminated" and errors.share != 0
+        return mixed or errors.distribution == "t" or not _is_symmetric(errors)
 
     def _shape(self) -> Shaped:
         """Return the part of the errors that need not be normal."""

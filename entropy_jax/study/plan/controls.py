@@ -16,10 +16,14 @@ FEWEST = 30
 
 
 class Reach(NamedTuple):
-    """The highest power of a unit's estimates that can be adjusted, and what stops the next."""
+    """The highest power of a unit's estimates that can be adjusted, and what stops the next.
+
+    ``jumps`` says that a rare sample can move the estimate far from where its control expects it.
+    """
 
     power: int
     reason: str = ""
+    jumps: bool = False
 
 
 @functools.lru_cache(maxsize=64)
@@ -31,7 +35,7 @@ def noise_of(source: Source) -> Noise | None:
 @functools.lru_cache(maxsize=64)
 def reach(unit: Unit) -> Reach:
     """Return what the settings allow. A mean has a standard error only if its terms have one."""
-    noise, estimator, model = noise_of(unit.source), unit.estimator, unit.model
+    noise, estimator = noise_of(unit.source), unit.estimator
     if noise is None:
         kind = unit.source.design.kind
         return Reach(0, f"the design '{kind}' is not linear in errors that its regressors ignore")
@@ -41,23 +45,32 @@ def reach(unit: Unit) -> Reach:
         return Reach(0, "with more coefficients than rows, a control costs more than the fit")
     if noise.tail <= 2:
         return Reach(0, "errors that grow with a t or gamma regressor may have no variance")
-    found = Reach(2)
-    if not unit.arguments.get("weight"):  # Nothing holds the estimate or its control in bounds.
-        exogenous = set(model.exogenous)
-        longest = max(len(one.terms) for one in model.equations)
-        instrumented = [one for one in model.equations if not exogenous.issuperset(one.terms)]
-        if estimator.uses_instruments and any(
-            len(exogenous) < len(one.terms) + 2 for one in instrumented
-        ):
-            return Reach(0, "with fewer than two spare instruments, the estimates have no variance")
-        spare = unit.source.population.n - longest
-        if noise.drawn and spare < 2:
-            return Reach(0, "with fewer than two spare rows, the estimates have no variance")
-        if noise.drawn and spare < 4:
-            found = Reach(1, "with fewer than four spare rows, squared errors have no variance")
+    limits = [] if unit.arguments.get("weight") else list(_unshrunk(unit, noise))
+    edges = any(one.family.has_edge for one in unit.arguments.get("error_support", ()))
+    if edges and noise.has_outliers:
+        reason = "rare errors at the edge of their support dominate the squared errors"
+        limits.append(Reach(1, reason, jumps=True))
     if noise.tail <= 4:
-        return Reach(1, "with df of 4 or less, squared errors have no variance")
-    return found
+        limits.append(Reach(1, "with df of 4 or less, squared errors have no variance"))
+    return min(limits, key=lambda one: (one.power, not one.jumps), default=Reach(2))
+
+
+def _unshrunk(unit: Unit, noise: Noise) -> Iterator[Reach]:
+    """Yield the limits of an estimator that no prior holds in bounds.
+
+    Its estimates have about as many moments as it has instruments, or drawn rows, to spare.
+    """
+    exogenous, spare = set(unit.model.exogenous), []
+    for equation in unit.model.equations:
+        if unit.estimator.uses_instruments and not exogenous.issuperset(equation.terms):
+            spare.append(("instruments", len(exogenous) - len(equation.terms)))
+        if noise.drawn:
+            spare.append(("rows", unit.source.population.n - len(equation.terms)))
+    for noun, count in spare:
+        if count < 2:
+            yield Reach(0, f"with fewer than two spare {noun}, the estimates have no variance")
+        elif count < 4:
+            yield Reach(1, f"with fewer than four spare {noun}, squared errors have no variance")
 
 
 def plan_controls(spec: StudySpec, units: Collection[Unit]) -> Iterator[Caution]:
@@ -67,7 +80,7 @@ def plan_controls(spec: StudySpec, units: Collection[Unit]) -> Iterator[Caution]
     powers = [POWERS[one.kind] for one in spec.statistics if one.kind in POWERS]
     reasons = {}
     for unit in units if powers else ():
-        power, reason = reach(unit)
+        power, reason, _ = reach(unit)
         unit.controlled, reasons[reason] = power >= min(powers), None
     if not any(unit.controlled for unit in units):
         cause = "; ".join(reasons) or f"it serves only {listing(list(POWERS))}"

@@ -20,6 +20,12 @@ from entropy_jax.study.summary.statistics import Measure, Moment, average
 
 LARGEST_RATIO = 1e12
 """A control can match an estimator to rounding. Its error is then not given as less than that."""
+JUMP = 5
+"""How many standard deviations a rare outlier may move an estimate, by way of a support's edge.
+
+A run may hold no such jump, and then cannot tell what it misses. So only a part of the control is
+taken off, and the noise that stays is as much as one jump would add.
+"""
 
 
 class Adjusted(NamedTuple):
@@ -45,7 +51,8 @@ def adjusted(
         return Adjusted(plain, reason="some parameters have no control")
     if not plain.mcse > 0:
         return Adjusted(plain, reason="some estimates do not vary")
-    found = _adjusted(moment, power, draws)
+    part = 1 - reach(unit).jumps * JUMP / math.sqrt(len(used))
+    found = _adjusted(moment, power, draws, part)
     if not (math.isfinite(found.mcse) and (power == 1 or found.value > 0)):
         return Adjusted(plain, reason="the controls are too noisy for so few replications")
     found = found.root() if moment.root else found
@@ -62,12 +69,12 @@ def _obstacle(unit: Unit, power: int, used: np.ndarray) -> str:
     return f"there are fewer than {FEWEST} replications" if len(used) < FEWEST else ""
 
 
-def _adjusted(moment: Moment, power: int, draws: Draws) -> Measure:
+def _adjusted(moment: Moment, power: int, draws: Draws, part: float) -> Measure:
     """Return the statistic before any root is taken."""
     terms = moment.terms(draws)
     linear = [draws["control"]] if "control" in draws.vectors else []  # A group has none.
     if power == 1:
-        return controlled_mean(terms, linear)
+        return controlled_mean(terms, linear, part)
     squares = [draws["square_control"], *linear]
     if moment.reduce is average:
         return controlled_mean(terms, squares)
@@ -77,11 +84,11 @@ def _adjusted(moment: Moment, power: int, draws: Draws) -> Measure:
     return found._replace(value=found.value + centre.mcse**2)
 
 
-def controlled_mean(terms: np.ndarray, controls: Sequence[np.ndarray]) -> Measure:
-    """Return the mean of the terms, less what controls with the mean zero explain of them."""
+def controlled_mean(terms: np.ndarray, controls: Sequence[np.ndarray], part: float = 1) -> Measure:
+    """Return the mean of the terms, less a ``part`` of what controls with the mean zero explain."""
     left = terms.astype(float)
     for own, other in ((0, 1), (1, 0)):
-        slopes = _slopes(terms[other::2], [one[other::2] for one in controls])
+        slopes = part * _slopes(terms[other::2], [one[other::2] for one in controls])
         for slope, control in zip(slopes, controls, strict=True):
             left[own::2] -= slope * control[own::2]
     return average(left)

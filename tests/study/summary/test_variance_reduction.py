@@ -156,6 +156,7 @@ def test_one_warning_gives_every_reason(tmp_path):
 
 
 T3 = {"distribution": "t", "df": 3}
+SKEWED = {"distribution": "gamma", "shape": 2}
 INSTRUMENTAL = {"kind": "instrumental", "n": 50, "concentration": 20}
 GROWING = {"heteroskedasticity": {"variable": "x1"}}
 
@@ -168,9 +169,13 @@ GROWING = {"heteroskedasticity": {"variable": "x1"}}
         (DESIGN | {"n": 3}, "ols", 0, "spare rows"),
         (DESIGN | {"n": 3}, "gme", 2, ""),
         (INSTRUMENTAL | {"instruments": 2}, "2sls", 0, "spare instruments"),
-        (INSTRUMENTAL | {"instruments": 3}, "2sls", 2, ""),
+        (INSTRUMENTAL | {"instruments": 3}, "2sls", 1, "four spare instruments"),
+        (INSTRUMENTAL | {"instruments": 5}, "2sls", 2, ""),
         (INSTRUMENTAL | {"instruments": 1}, "gme-nlp", 2, ""),
-        (DESIGN | {"errors": T3}, "gme", 1, "df of 4"),
+        (DESIGN | {"errors": T3}, "ols", 1, "df of 4"),
+        (DESIGN | {"errors": SKEWED}, "ols", 2, ""),
+        (DESIGN | {"errors": SKEWED}, "gme", 1, "edge of their support"),
+        (DESIGN | {"errors": SKEWED | {"truncate": 3}}, "gme", 2, ""),
         (DESIGN | {"errors": {"distribution": "contaminated", "contaminant": T3}}, "ols", 1, "df"),
         (DESIGN | {"errors": T3 | {"truncate": 3}}, "ols", 2, ""),
         (DESIGN | {"errors": GROWING, "regressors": T3}, "ols", 0, "grow with"),
