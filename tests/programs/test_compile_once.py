@@ -1,6 +1,8 @@
 """A program depends on a model's structure: not on names, numbers or the count of rows."""
 
 import re
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -14,6 +16,7 @@ from entropy_jax.fitting.setup import make_setup
 from entropy_jax.programs import compiler
 from entropy_jax.programs.binding import bind, fit_once
 from entropy_jax.specs.base import plain
+from entropy_jax.specs.estimator import ESTIMATORS
 from entropy_jax.specs.fit import FitSpec
 from entropy_jax.specs.model import Equation, Model
 from tests.test_contract import KINDS, example
@@ -105,6 +108,28 @@ def test_resampling_near_sizes_compiles_once(data, compilations):
         fit = ej.fit("y ~ x1 + x2", data.iloc[:rows], kind="ols")
         assert (fit.bootstrap(8, method="wild").std_errors > 0).all()
         assert len(compilations) == 2
+
+
+def test_a_users_estimator_gets_its_names_and_no_padding(data, monkeypatch):
+    monkeypatch.setattr(ESTIMATORS, "_classes", dict(ESTIMATORS.classes))
+
+    @ej.extend.estimator("plain-mean")
+    def mean(data, model, row_weights):
+        return data[:, model.columns(["y"])].mean(axis=0)
+
+    assert_allclose(ej.fit("y ~ 1", data, kind="plain-mean").params, data.y.mean())
+
+
+def test_one_fit_imports_only_what_it_needs(pytestconfig):
+    script = """
+import gc, sys, entropy_jax as ej
+ej.fit("y ~ x", {"y": [1, 3, 2], "x": [0, 1, 2]}, kind="ols")
+print(gc.isenabled(), *sys.modules)
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=pytestconfig.rootpath)
+    collecting, *modules = output.decode().split()
+    slow = {"formulaic", "scipy.special", "scipy.stats", "matplotlib", "entropy_jax.study"}
+    assert (collecting, slow & set(modules)) == ("True", set())
 
 
 def test_studies_that_differ_in_names_share_their_programs(compilations, tmp_path):
