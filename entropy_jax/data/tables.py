@@ -14,6 +14,7 @@ from pandas.api.types import is_list_like
 from entropy_jax.data import delimited
 from entropy_jax.data.columns import Columns, tidy
 from entropy_jax.data.grid import Grid
+from entropy_jax.data.numerals import parse_numbers
 from entropy_jax.data.text import read_bytes
 from entropy_jax.specs.data_file import DataFile
 from entropy_jax.specs.errors import InputError
@@ -144,3 +145,21 @@ def read_regressors(path: Path, names: Sequence[str]) -> dict[str, list[float]]:
         for first in np.flatnonzero(~np.isfinite(values))[:1]:
             raise columns.fault(first, f"'{name}' has no number. Fill it, or remove the row.")
     return {name: values.tolist() for name, values in found.items()}
+
+
+def read_numeric(path: Path) -> dict[str, list[float | None]]:
+    """Return every column of numbers, with None where a value is missing. Text is left out."""
+    columns, found = Columns(read_table(path)), {}
+    for name in filter(None, columns.positions):
+        values = columns.labels(name)
+        if not isinstance(values, np.ndarray):
+            numbers, words = parse_numbers(pd.Series(values, dtype="string[pyarrow]"))
+            if np.isfinite(numbers).sum() > words.sum():
+                columns.numbers(name)  # Refuses the word that spoils a column of numbers.
+            continue
+        for first in np.flatnonzero(np.isinf(values))[:1]:
+            raise columns.fault(first, f"'{name}' is infinite. Correct it, or leave it empty.")
+        found[name] = [None if np.isnan(value) else value for value in values.tolist()]
+    if not found or not len(columns.frame):
+        raise columns.fault(None, "no column holds numbers. Add the data.")
+    return found

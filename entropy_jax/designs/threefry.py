@@ -15,9 +15,14 @@ _ONE = np.float64(1).view(np.uint64)
 
 def uniform(key: Array, count: int) -> Array:
     """Return ``jax.random.uniform(key, (count,))`` in float64, for a count below 2³²."""
-    first, second = random.key_data(key)
-    schedule = [lax.broadcast(word, [count]) for word in (first, second, first ^ second ^ _PARITY)]
-    high, low = schedule[0], lax.add(lax.iota(jnp.uint32, count), schedule[1])
+    first, second = (lax.broadcast(word, [count]) for word in random.key_data(key))
+    return at_counters(first, second, jnp.zeros(count, jnp.uint32), lax.iota(jnp.uint32, count))
+
+
+def at_counters(first: Array, second: Array, high: Array, low: Array) -> Array:
+    """Return the numbers in [0, 1) for a key's two words and a counter's, all of one shape."""
+    schedule = [first, second, first ^ second ^ _PARITY]
+    high, low = lax.add(high, first), lax.add(low, second)
     for group in range(1, 6):
         for turn in map(np.uint32, _ROTATIONS[(group - 1) % 2]):
             high = lax.add(high, low)

@@ -12,6 +12,7 @@ import entropy_jax
 PACKAGE = Path(entropy_jax.__file__).resolve().parent
 FAMILIES = (
     "regression",
+    "equations",
     "systems",
     "cointegration",
     "nonlinear",

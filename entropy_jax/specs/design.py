@@ -1,7 +1,7 @@
 """What a study needs to know of a design, without simulating it."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from entropy_jax.specs.errors import Caution, Path, means_constant
 from entropy_jax.specs.model import Model
@@ -15,6 +15,11 @@ class Population(NamedTuple):
     ``truth`` names the entries of a sample's true parameters: ``model.parameters`` first, and then
     any others. ``error_sd`` is by equation, reduced forms included. Real data have neither, and
     are not ``simulated``.
+
+    A design that implies no model has one with columns and no equations, and its ``truth`` is by
+    the names of any estimator's parameters. ``panel`` names its columns of units (None for one
+    series) and of times. The n rows are then each unit's ``periods`` rows in turn, with no gaps.
+    A NaN in a ``missing`` column is a missing value; a value that overflowed is infinite.
     """
 
     model: Model
@@ -23,12 +28,16 @@ class Population(NamedTuple):
     error_sd: Mapping[str, float] = {}
     simulated: bool = True
     cov_type: str = "unadjusted"  # A fit to data may replace the estimator's own covariance.
+    panel: tuple[str | None, str] | None = None
+    periods: int | None = None
+    missing: tuple[str, ...] = ()
 
 
 class DesignSpec(Component):
     """Settings of a design. Its function is ``(key, *, rows, **arguments) -> Sample``.
 
-    ``rows`` may exceed n. The first n rows must not depend on it, and the rest are masked.
+    ``rows`` may exceed n. The first n rows must not depend on it, and the rest are masked. A
+    keyword ``stream`` is given the key that all replications share.
     """
 
     constant_advice: ClassVar[str] = "For the constant, write Intercept."
@@ -44,6 +53,18 @@ class DesignSpec(Component):
     def drawn(self) -> tuple[str, ...]:
         """Return the regressors that the settings name, other than the constant."""
         return ()
+
+    def file_of_columns(self) -> str | None:
+        """Return a file whose every numeric column :meth:`with_columns` needs."""
+        return None
+
+    def with_columns(self, columns: Mapping[str, list[Any]]) -> Self:
+        """Return the design with that file's contents in place of its name."""
+        raise NotImplementedError
+
+    def settings_of_stream(self) -> dict[str, Any]:
+        """Return what chooses the random numbers. Designs that agree in it share theirs."""
+        return self.canonical()
 
     def noise_of_draws(self) -> Noise | None:
         """Describe the errors, if samples are linear in them and the regressors are independent."""

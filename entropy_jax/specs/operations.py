@@ -63,9 +63,12 @@ def apply(operation: str, *values: Any, xp: Any = np) -> Any:
     if operation in _EXTREMES:
         return reduce(getattr(xp, _EXTREMES[operation]), values)
     if operation == "where":
-        return xp.where(values[0] != 0, *values[1:])
+        return xp.where(xp.isnan(values[0]), xp.nan, xp.where(values[0] != 0, *values[1:]))
     result = getattr(xp, _OPERATORS.get(operation, operation))(*values)
-    return xp.where(result, 1.0, 0.0) if operation in _TESTS else result
+    if operation not in _TESTS:
+        return result
+    undefined = reduce(xp.logical_or, map(xp.isnan, values))  # A failure must not pass for a 0.
+    return xp.where(undefined, xp.nan, xp.where(result, 1.0, 0.0))
 
 
 def evaluate(

@@ -100,7 +100,7 @@ def tune(
     table = pd.DataFrame(rows)
     before, after, gain = table[["before", "after", "gain"]].to_numpy().mean(axis=0).tolist()
     error = math.hypot(*table["gain_mcse"]) / len(table)  # Each design has its own stream.
-    if base.spec.common_draws:
+    if len({unit.source.words for unit in units.values()}) < len(units):
         error = average(np.mean(gains, axis=0)).mcse
     return Tuning(cube.values(search.best), before, after, gain, error, converged, table)
 

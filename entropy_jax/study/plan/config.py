@@ -16,7 +16,7 @@ from entropy_jax.study.plan import bundled, paths, sweep
 from entropy_jax.study.plan.axes import SWEEPABLE
 from entropy_jax.study.plan.layouts import check_exhibits
 from entropy_jax.study.plan.targets import check_selection
-from entropy_jax.study.plan.truth import excluded_truths
+from entropy_jax.study.plan.truth import excluded_truths, unclaimed_truths
 from entropy_jax.study.plan.units import Unit
 
 
@@ -38,7 +38,7 @@ class Study:
         document = _document(source)
         if isinstance(source, Study):
             tables = source.tables
-        self.tables: dict[str, dict[str, list[float]]] = dict(tables or {})
+        self.tables: dict[str, dict[str, list[Any]]] = dict(tables or {})
         self._overridden = []
         for text, value in (overrides or {}).items():
             try:
@@ -59,7 +59,7 @@ class Study:
     @cached_property
     def cautions(self) -> list[SettingError]:
         """The settings that are allowed, and probably mistakes."""
-        return [*self._cautions, *excluded_truths(self.units)]
+        return [*self._cautions, *excluded_truths(self.units), *unclaimed_truths(self.units)]
 
     @property
     def warnings(self) -> list[str]:
@@ -96,7 +96,16 @@ class Study:
         return f"<Study {self.name!r}: {len(self.cells):,} cells, {self.fits:,} fits>"
 
     def _read_files(self, design: DesignSpec) -> DesignSpec:
-        """Put the contents of a regressors file in place of its name: draws depend on those."""
+        """Put the contents of a design's file in place of its name: draws depend on those."""
+        if file := design.file_of_columns():
+            if (key := f"{file}/*") not in self.tables:  # Other designs keep only some columns.
+                from entropy_jax.data.tables import read_numeric
+
+                try:
+                    self.tables[key] = read_numeric(self.document.folder / file)
+                except InputError as error:
+                    raise SettingError("data", str(error)) from None
+            return design.with_columns(self.tables[key])
         regressors = getattr(design, "regressors", None)
         if regressors is None or regressors.data is None:
             return design

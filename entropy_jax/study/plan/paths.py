@@ -6,6 +6,7 @@ from entropy_jax.specs.errors import Path, SettingError, dotted, suggest
 
 # Keys under these are names such as y1.x3, which hold dots of their own.
 _NAMED_BY_PARAMETER = ("supports", "error_supports", "parameters", "sweep")
+_DEFINITIONS = [("design", key) for key in ("constants", "variables", "unit_variables")]
 
 
 def resolve(settings: Any, text: str, *, may_add_names: bool) -> Path:
@@ -39,6 +40,7 @@ def _next_key(node: dict, parts: list[str], path: Path, may_add: bool) -> tuple[
     holds_names = path[-1:] in (("estimators",), ("equations",), ("coefficients",)) or (
         path[:2] == ("design", "equations") and len(path) == 3 and "coefficients" not in node
     )
+    holds_names |= bool(node) and path in _DEFINITIONS
     if not parts[0] or (holds_names and not (may_add and len(parts) == 1)):
         where = dotted(path) or "the study"
         raise SettingError((), f"{where} has no '{parts[0]}'. {suggest(parts[0], node)}")

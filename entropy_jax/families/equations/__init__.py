@@ -1,0 +1,1 @@
+"""The design whose variables are written as expressions."""
