@@ -12,9 +12,8 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from entropy_jax.data import delimited
-from entropy_jax.data.columns import Columns, tidy
+from entropy_jax.data.columns import Columns, parse_numbers, tidy
 from entropy_jax.data.grid import Grid
-from entropy_jax.data.numerals import parse_numbers
 from entropy_jax.data.text import read_bytes
 from entropy_jax.specs.data_file import DataFile
 from entropy_jax.specs.errors import InputError
