@@ -301,7 +301,8 @@ def fitter(kind, data):
 
 
 def test_every_setting_of_an_estimator_has_a_trial():
-    fields = {kind: set(ESTIMATORS.classes[kind].model_fields) - {"kind"} for kind in KINDS}
+    shared = {"kind", "formula", "absorb", *FIT_KEYWORDS}
+    fields = {kind: set(ESTIMATORS.classes[kind].model_fields) - shared for kind in KINDS}
     assert fields.pop("balance") - {"equations", "exogenous"} <= set(BALANCE_SETTINGS)
     assert set().union(*fields.values()) == set(ESTIMATOR_SETTINGS)
 

@@ -17,8 +17,9 @@ from entropy_jax.families.nonlinear.settings import EquilibriumSpec, NonlinearSp
 from entropy_jax.specs.base import Real
 from entropy_jax.specs.design import DESIGNS
 from entropy_jax.specs.errors import InputError, within
-from entropy_jax.specs.estimator import ESTIMATORS, FittedEquation
+from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec, FittedEquation
 from entropy_jax.specs.model import Equation
+from entropy_jax.specs.model_keys import MODEL_KEYS
 from entropy_jax.specs.registry import Component, Registry
 from entropy_jax.specs.statistics import STATISTICS
 
@@ -119,12 +120,15 @@ def _decorator(
         if known is not None and known.user_code is None:
             raise InputError(f"The {registry.noun} '{kind}' is built in. Choose another name.")
         takes_settings = not issubclass(base, NonlinearSpec | EquilibriumSpec | adapters.OwnMoments)
-        taken = [*dir(base), *base.model_fields, *_RESERVED]
+        taken = {*dir(base), *base.model_fields, *_RESERVED} - set(MODEL_KEYS)
         fields = _settings(kind, function, taken) if takes_settings else {}
+        own = tuple(fields)
         fields["kind"] = (Literal[kind], kind)
         summary = inspect.getdoc(function) or f"A {registry.noun} from a plugin."
         settings = create_model(kind, __base__=base, __doc__=summary, **fields)
         settings.user_code = (function, facts)
+        if issubclass(settings, EstimatorSpec):
+            settings.plugin_settings = own
         for name, value in {"definition": staticmethod(function), **facts}.items():
             setattr(settings, name, value)
         registry.register(settings, replace=True)

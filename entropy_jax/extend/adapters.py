@@ -33,7 +33,8 @@ class _Own(Component):
 
     def _user_keywords(self, base: type[Component]) -> dict[str, Any]:
         """Return the user's function, and the settings that it adds to those of ``base``."""
-        own = {name: value for name, value in self if name not in base.model_fields}
+        shared = set(base.model_fields) - set(getattr(self, "plugin_settings", ()))
+        own = {name: value for name, value in self if name not in shared}
         return {"definition": type(self).definition, "settings": own}
 
 

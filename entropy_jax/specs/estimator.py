@@ -11,7 +11,9 @@ from entropy_jax.specs.base import Name, OneOrMore, Spec
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import Caution, NoEffect, SettingError, suggest, within
 from entropy_jax.specs.expressions import Relation, parse_relations
+from entropy_jax.specs.frame import Sandwich
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, OwnModel, Parameter, unique
+from entropy_jax.specs.model_keys import ModelKeys
 from entropy_jax.specs.registry import Component, Registry
 
 Counterpart = tuple[str, dict[str, Any]]
@@ -19,7 +21,7 @@ Counterpart = tuple[str, dict[str, Any]]
 
 
 class FittedEquation(Spec):
-    """An equation to fit: a list of terms, {lhs, terms}, or a sum such as "q ~ 0 + p + x"."""
+    """An equation to fit: a list of terms, {lhs, terms}, or a formula such as "q ~ 0 + p + x"."""
 
     lhs: Name | None = None
     terms: Annotated[list[Name], Field(min_length=1)]
@@ -32,15 +34,24 @@ class FittedEquation(Spec):
         if not isinstance(given, str):
             return given
         left, _, right = given.rpartition("~")
-        terms = [
-            term.strip() for term in re.sub(r"-\s*1\b", "+0", right).split("+") if term.strip()
-        ]
+        terms = [term.strip() for term in _summands(right) if term.strip()]
         constant = [] if "0" in terms else [INTERCEPT]
         named = [term for term in terms if term not in ("0", "1")]
         return {"lhs": left.strip() or None, "terms": list(unique(constant + named))}
 
 
-class EstimatorSpec(Component):
+def _summands(text: str) -> Iterator[str]:
+    """Split at each + outside brackets and backticks. There, - 1 is + 0."""
+    depth = start = 0
+    for found in re.finditer(r"`[^`]*`|[()+]|-\s*1\b", text):
+        depth += (found[0] == "(") - (found[0] == ")")
+        if depth <= 0 and found[0][0] in "+-":
+            yield from (text[start : found.start()], "0" * (found[0] != "+"))
+            start = found.end()
+    yield text[start:]
+
+
+class EstimatorSpec(ModelKeys, Component):
     """Settings of an estimator.
 
     Its function is ``(data, model, *, row_weights, **arguments) -> Estimate``. The class attributes
@@ -60,11 +71,18 @@ class EstimatorSpec(Component):
     one_solve: ClassVar[bool] = False  # A formula or a few Newton steps: cheap to pad with rows.
     masks_rows: ClassVar[bool] = True  # It is known to ignore a row of zero weight.
     counterpart: ClassVar[Counterpart | None] = None  # What it shrinks: a fit is compared with it.
+    plugin_settings: ClassVar[tuple[str, ...]] = ()  # A user's own, which may hide a model key.
 
     equations: Annotated[dict[Name, FittedEquation], Field(min_length=1)] | None = None
     """The equations to fit; by default the design's own."""
     exogenous: list[Name] | None = None
     """Every instrument. Any other regressor is endogenous. The model's constant is implied."""
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Load a pickle. A setting that was added since it was made has its default."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            vars(self).setdefault(name, field.default)
 
     @property
     def ignores_instruments(self) -> bool:
@@ -88,6 +106,15 @@ class EstimatorSpec(Component):
                 raise SettingError("exogenous", f"{problem} List the instruments without it.")
         model = Model.system(base.variables, equations, exogenous)
         return replace(model, qualified=model.qualified or base.qualified)
+
+    def require_absorbing(self, model: Model) -> None:
+        """Refuse ``absorb``, unless taking out groups' means is the same as fitting them."""
+        if self.reader or self.time_series or not is_linear(model):
+            problem = f"this is for linear regressions on independent groups, which {self.kind} is"
+            raise SettingError("absorb", f"{problem} not here. Remove it.")
+        if self.test_names(model) and getattr(self, "tests", None):
+            problem = "these count every row as free, and absorb has fitted a mean to each group."
+            raise SettingError("tests", f"{problem} Remove them, and use a Wald test.")
 
     def for_data(self) -> Self:
         """Return these settings with the defaults of a fit to data, where a study's differ."""
@@ -162,6 +189,18 @@ class Restrictable(EstimatorSpec):
         relations = tuple(one._replace(text="") for one in self.relations(model))
         own = {"restrictions": relations} if relations else {}
         return super().arguments(model, population) | own
+
+
+def is_linear(model: Model) -> bool:
+    """Return whether every parameter multiplies a column."""
+    return sum(len(one.terms) for one in model.equations) == len(model.parameters)
+
+
+def sandwich_of(spec: EstimatorSpec, model: Model, cov_type: str) -> Sandwich:
+    """Return what an estimator's covariance of this type needs to know."""
+    numbers: dict[str, int] = {}
+    equations = [numbers.setdefault(one.equation, len(numbers)) for one in spec.parameters(model)]
+    return Sandwich(cov_type, bool(getattr(spec, "debiased", False)), tuple(equations))
 
 
 def require_variables(names: list[str], variables: tuple[str, ...]) -> None:

@@ -11,10 +11,12 @@ from jax import Array
 
 from entropy_jax.core.status import Status
 from entropy_jax.designs.sample import Sample
+from entropy_jax.estimators import frames
 from entropy_jax.programs import compiler
 from entropy_jax.programs.binding import Program, bind
 from entropy_jax.specs.errors import InputError
 from entropy_jax.specs.estimator import EstimatorSpec
+from entropy_jax.specs.frame import Frame
 from entropy_jax.study.plan.units import Task, Unit, default_capacity
 from entropy_jax.study.run import kernels
 
@@ -70,7 +72,8 @@ class Risk:
         rates = [self._rates(program, one) for one in differences]
         moving = tuple(i for i in range(len(traced)) if any(rate[i].any() for rate in rates))
         tangents = [np.stack([rate[i] for rate in rates]) for i in moving]
-        static = program, moving
+        static = program, moving, (framing := self.unit.framing) and framing.frame
+        traced += [np.array(framing.numbers, float)] if framing else []
         n, parts = np.int32(self.unit.source.population.n), []
         for task, samples in self._kept or self._simulate():
             count = np.int32(task.stop - task.start)
@@ -106,7 +109,7 @@ class Risk:
 
 
 def derivative_kernel(
-    static: tuple[Program, tuple[int, ...]],
+    static: tuple[Program, tuple[int, ...], Frame | None],
     traced: list[Array],
     tangents: list[Array],
     samples: Sample,
@@ -115,15 +118,18 @@ def derivative_kernel(
 ) -> Any:
     """Return the first ``count`` estimates, their derivatives along each tangent, and statuses.
 
-    ``static`` is the estimator, and the numbers of the traced arguments that the tangents move.
+    ``static`` is the estimator, the numbers of the traced arguments that the tangents move, and
+    the frame.
     """
-    program, moving = static
+    program, moving, frame = static
     rows = (jnp.arange(samples.data.shape[1]) < n).astype(samples.data.dtype)
 
     def one(sample: Sample) -> Any:
+        seen = frames.arrange(frame, traced, sample.data, rows)
+
         def fit(moved: list[Array]) -> tuple[Array, Array]:
             values = dict(enumerate(traced)) | dict(zip(moving, moved, strict=True))
-            estimate = program(list(values.values()), sample.data, rows)
+            estimate = program(list(values.values()), seen.data, seen.rows.weights)
             return estimate.params, estimate.status
 
         def along(tangent: list[Array]) -> Any:

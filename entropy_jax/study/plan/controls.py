@@ -39,6 +39,8 @@ def reach(unit: Unit) -> Reach:
     if noise is None:
         kind = unit.source.design.kind
         return Reach(0, f"the design '{kind}' is not linear in errors that its regressors ignore")
+    if unit.framing and unit.framing.frame.changes_data:
+        return Reach(0, "a formula, weights or absorb stand between the design and the estimator")
     if estimator.linearised is None:
         return Reach(0, f"the estimator '{estimator.kind}' has no control variate")
     if unit.arguments.get("solver") == "dual":

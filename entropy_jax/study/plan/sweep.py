@@ -16,11 +16,11 @@ from entropy_jax.specs.errors import (
     within,
 )
 from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec
-from entropy_jax.specs.model import Model
 from entropy_jax.specs.study import Repetition, StudySpec
 from entropy_jax.study.plan import paths
 from entropy_jax.study.plan.axes import Choice, Setting, combinations
 from entropy_jax.study.plan.controls import plan_controls
+from entropy_jax.study.plan.frames import Fitted, fitted
 from entropy_jax.study.plan.padding import share_rows
 from entropy_jax.study.plan.targets import unused_choices
 from entropy_jax.study.plan.units import Cell, Source, Unit, digest
@@ -70,7 +70,7 @@ class _Builder:
         self.repetitions: dict[str, Repetition] = {}
         self.estimators: dict[tuple[str, str], EstimatorSpec] = {}
         self.digests: dict[tuple[str, str], str] = {}
-        self.models: dict[Hashable, tuple[Model, dict[str, Any]]] = {}
+        self.models: dict[Hashable, Fitted] = {}
         self.cautions: dict[tuple[str, Hashable], SettingError] = {}
         self.effective: set[Hashable] = set()  # The settings that count in some cell.
 
@@ -149,15 +149,12 @@ class _Builder:
                         given = self.applied(own)["estimators"][label]
                         self.estimators[key] = ESTIMATORS.parse(given)
                         self.digests[key] = digest(self.estimators[key].canonical())
-                    model = self.estimators[key].model(population.model)
-                    if not self.estimators[key].parameters(model):
-                        problem = f"the design '{source.design.kind}' gives it nothing to estimate."
-                        raise SettingError("kind", f"{problem} Choose the design's own estimator.")
-                    self.models[seen] = model, self.estimators[key].arguments(model, population)
-                    cautions = self.estimators[key].cautions(model, population)
+                    self.models[seen] = fitted(self.estimators[key], population, source.design.kind)
+                    cautions = self.models[seen].cautions
                     self.note(self.estimators[key], cautions, shared + own, "estimators", label)
-            unit = Unit(label, name, source, self.estimators[key], self.models[seen][0])
-            unit.arguments, unit.estimator_digest = self.models[seen][1], self.digests[key]
+            model, arguments, framing, _ = self.models[seen]
+            unit = Unit(label, name, source, self.estimators[key], model, framing=framing)
+            unit.arguments, unit.estimator_digest = arguments, self.digests[key]
             self.units[name, label] = unit
         return self.units[name, label]
 

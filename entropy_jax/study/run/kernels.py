@@ -7,6 +7,7 @@ small vectorised batches, as many as the chunk needs.
 import functools
 import warnings
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -15,11 +16,13 @@ import numpy as np
 from jax import Array
 
 from entropy_jax.designs.sample import Sample
+from entropy_jax.estimators import frames
 from entropy_jax.estimators.layout import TermGrid, take
 from entropy_jax.estimators.result import Details, Estimate
 from entropy_jax.programs import compiler, devices
 from entropy_jax.programs.batches import map_batches
 from entropy_jax.programs.binding import Program, beside, bind
+from entropy_jax.specs.frame import Frame
 from entropy_jax.specs.model import Model
 from entropy_jax.study.plan.truth import estimated_truth
 from entropy_jax.study.plan.units import Source, Task, Unit
@@ -48,6 +51,7 @@ class Fitting(NamedTuple):
     true_model: Model
     covariance_size: int
     lanes: int
+    frame: Frame | None = None
 
 
 def simulate(task: Task) -> Sample:
@@ -101,10 +105,9 @@ def _simulation(task: Task) -> tuple[Any, ...]:
 
 def _fitting(task: Task, unit: Unit, samples: Sample) -> tuple[Any, ...]:
     """Return the arguments of :func:`fit_kernel`."""
-    estimator, traced, true_model = _bound(unit)
-    static = Fitting(estimator, true_model, unit.covariance_size, _lanes(task))
+    static, traced = bound(unit)
     n, count = np.int32(task.source.population.n), np.int32(task.stop - task.start)
-    return static, traced, samples, n, count
+    return static._replace(lanes=_lanes(task)), traced, samples, n, count
 
 
 def _precision(task: Task) -> AbstractContextManager[Any]:
@@ -115,9 +118,23 @@ def _precision(task: Task) -> AbstractContextManager[Any]:
 
 
 @functools.lru_cache(maxsize=256)  # Making the supports' arrays takes as long as a quick chunk.
-def _bound(unit: Unit) -> tuple[Program, list[np.ndarray], Model]:
+def bound(unit: Unit) -> tuple[Fitting, list[np.ndarray]]:
+    """Return what decides a unit's code, but for its lanes, and its traced values.
+
+    The numbers of a frame come last, where the estimator does not look.
+    """
     estimator, traced = bind(unit.estimator.load(), unit.arguments, unit.model)
-    return estimator, traced, beside(estimator, unit.model, unit.source.population.model)
+    true_model = beside(estimator, unit.model, unit.source.population.model)
+    static = Fitting(estimator, true_model, unit.covariance_size, 0)
+    if unit.framing is None:
+        return static, traced
+    if estimator.model and estimator.model is not unit.model:
+        # Each model has numbered its own columns, so only their names tell equal equations.
+        left = {one.name: one.response for one in estimator.model.equations}
+        alike = (x._replace(response=left.get(x.name, x.response)) for x in true_model.equations)
+        true_model = replace(true_model, equations=tuple(alike))
+    static = static._replace(true_model=true_model, frame=unit.framing.frame)
+    return static, [*traced, np.array(unit.framing.numbers, float)]
 
 
 def simulate_kernel(
@@ -145,7 +162,9 @@ def fit_kernel(
     traced_chunk: Any = Chunk  # Its arrays are JAX's here, and two fields are empty.
 
     def one(sample: Sample) -> Any:
-        estimate = static.estimator(traced, sample.data, rows)
+        seen = frames.arrange(static.frame, traced, sample.data, rows)
+        estimate = static.estimator(traced, seen.data, seen.rows.weights)
+        estimate = frames.with_covariance(static.frame, seen.rows, estimate)
         return traced_chunk(
             None,
             *_with_derived(estimate),
@@ -153,7 +172,7 @@ def fit_kernel(
             status=estimate.status.astype(jnp.int8),
             flags=estimate.flags.astype(jnp.int16),
             iterations=estimate.iterations,
-            prediction_error=_prediction_error(static, estimate.params, sample, rows),
+            prediction_error=_prediction_error(static, estimate.params, sample.truth, seen),
             covariance=take(estimate.cov.reshape(-1), below * estimate.params.size + left),
         )
 
@@ -187,7 +206,7 @@ def _lanes(task: Task) -> int:
     return min(cpu_lanes(task.source), task.capacity) if on_cpu else task.capacity
 
 
-def _prediction_error(static: Fitting, params: Array, sample: Sample, rows: Array) -> Array:
+def _prediction_error(static: Fitting, params: Array, truth: Array, seen: frames.Framed) -> Array:
     """Return each equation's mean of (fitted - true mean)²; NaN unless both are linear."""
 
     def by_variable(model: Model, values: Array) -> Array:
@@ -198,9 +217,15 @@ def _prediction_error(static: Fitting, params: Array, sample: Sample, rows: Arra
 
     model = static.estimator.model
     assert model is not None
+    if not static.true_model.equations or seen.rows.groups is not None:
+        return jnp.full(len(model.equations), jnp.nan, params.dtype)
     known = [equation[:2] for equation in static.true_model.equations]
     match = np.array([known.index(e[:2]) if e[:2] in known else -1 for e in model.equations])
-    true = take(by_variable(static.true_model, sample.truth), np.maximum(match, 0))
-    misses = sample.data @ (by_variable(model, params) - true).T
+    true = take(by_variable(static.true_model, truth), np.maximum(match, 0))
+    rows, fitted = seen.rows.weights, by_variable(model, params)
+    if static.frame and static.frame.columns:
+        misses = seen.data @ fitted.T - seen.sample @ true.T
+    else:
+        misses = seen.data @ (fitted - true).T
     linear = np.array([bool(equation.terms) for equation in model.equations])
     return jnp.where((match >= 0) & linear, rows @ misses**2 / rows.sum(), jnp.nan)

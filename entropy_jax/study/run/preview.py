@@ -38,7 +38,8 @@ def dry_run(study: Study) -> str:
 
 def compilations(study: Study) -> tuple[int, int]:
     """Return how many distinct programs simulate the study's samples, and how many fit them."""
-    from entropy_jax.programs.binding import beside, bind  # JAX is slow to import.
+    from entropy_jax.programs.binding import bind  # JAX is slow to import.
+    from entropy_jax.study.run.kernels import bound
 
     def shapes(traced: list[np.ndarray]) -> Hashable:
         return tuple((array.shape, array.dtype) for array in traced)
@@ -53,7 +54,6 @@ def compilations(study: Study) -> tuple[int, int]:
         program, traced = bind(design.load(), design.arguments())
         simulating.add((program, shapes(traced), shape))
         for unit in units:
-            program, traced = bind(unit.estimator.load(), unit.arguments, unit.model)
-            truth = beside(program, unit.model, population.model), len(population.truth)
-            fitting.add((program, shapes(traced), truth, shape))
+            static, traced = bound(unit)
+            fitting.add((static, shapes(traced), len(population.truth), shape))
     return len(simulating), len(fitting)
