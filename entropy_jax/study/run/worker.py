@@ -69,7 +69,7 @@ def cards(device: str | None) -> list[str]:
     """Return the GPUs that a study would use, named as in the variable that a scheduler sets."""
     from entropy_jax.programs import devices
 
-    count = sum(one.platform != "cpu" for one in devices.available(device))
+    count = len(devices.cards(device))
     allotted = os.environ.get(VISIBLE_CARDS)
     return allotted.split(",")[:count] if allotted else [str(card) for card in range(count)]
 
