@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import entropy_jax as ej
+from entropy_jax.core.platform import assumed
 from entropy_jax.programs import compiler
 from entropy_jax.specs.estimator import ESTIMATORS
 from entropy_jax.study.plan import bundled, memory
@@ -50,13 +51,13 @@ def test_every_estimators_chunk_lowers_for_cuda_without_host_callbacks(kind, mon
         modules.append(jax.export.export(jitted, platforms=["cuda"])(*arrays).mlir_module())
         if kernel is kernels.fit_kernel:
             raise LoweredError
-        return jitted.eval_shape(*arrays)
+        return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), jitted.eval_shape(*arrays))
 
     monkeypatch.setattr(compiler, "call", export)
     monkeypatch.setattr(kernels, "_lanes", lambda task: task.capacity)
     unit = unit_of(kind)
     task = Task(unit.source, 0, 64, (unit,), 64)
-    with compiler.numerics():
+    with compiler.numerics(), assumed("cuda"):
         samples = kernels.simulate(task)
         with pytest.raises(LoweredError):
             kernels.fit(task, unit, samples)

@@ -13,6 +13,7 @@ from entropy_jax.core.platform import assumed, on_cpu
 from entropy_jax.programs import compiler
 from entropy_jax.study.plan import bundled
 from entropy_jax.study.plan.units import tasks
+from entropy_jax.study.run import kernels
 from entropy_jax.study.run.compute import compute
 from tests.release import studies
 from tests.release.test_studies import FOLDERS, assert_same
@@ -20,8 +21,8 @@ from tests.release.test_studies import FOLDERS, assert_same
 CUDA_LIBRARIES = ("cu_", "cusolver_", "cublas_")
 HOST_OPERATIONS = r"stablehlo\.(?:infeed|outfeed|send|recv)\b|pinned_host"
 CPU_FORMS = r"optimization_barrier|@from_uniform\b"
-QUICK_STUDIES = ("marsh-truncation", "loaded-die")
-QUICK_NUMBERS = ("systems-simultaneous",)
+QUICK_STUDIES = ("loaded-die",)  # test_devices.py quickly lowers every kind of estimator.
+QUICK_NUMBERS = ("regression-sweeps",)
 
 
 def faults(traced, platform="cuda"):
@@ -63,10 +64,10 @@ def marked(names, quick):
 
 
 @pytest.mark.parametrize("name", marked(bundled.studies(), QUICK_STUDIES))
-def test_a_bundled_study_lowers_for_cuda_and_stays_on_the_device(name, as_for_cuda):
-    programs, study = as_for_cuda(zeros), ej.Study(name)
-    units = study.units[:1] if name in QUICK_STUDIES else study.units
-    for task in tasks({unit: [range(1)] for unit in units}):
+def test_a_bundled_study_lowers_for_cuda_and_stays_on_the_device(name, as_for_cuda, monkeypatch):
+    monkeypatch.setattr(kernels, "_lanes", lambda task: task.capacity)  # As on a card.
+    programs = as_for_cuda(zeros)
+    for task in tasks({unit: [range(1)] for unit in ej.Study(name).units}):
         list(compute(task, "cpu"))
     assert len(programs) >= 2
 
