@@ -28,6 +28,7 @@ _LATEX = str.maketrans(
         "`": r"\textasciigrave{}",
         '"': r"\texttt{\char34}",
         "−": "$-$",
+        "′": "$'$",
     }
 )
 # An underscore inside a word starts no emphasis, so x_lag stays readable.

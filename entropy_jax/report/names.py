@@ -61,4 +61,5 @@ class Names:
 
     def held(self, values: Mapping[str, str]) -> str:
         """Return a sentence on the axes that are held fixed; empty if there are none."""
-        return (text := self.settings(values)) and f"At {text}."
+        pairs = (f"{self.field(axis)} = {self.value(axis, text)}" for axis, text in values.items())
+        return f"At {', '.join(pairs)}." if values else ""

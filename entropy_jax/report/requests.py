@@ -16,7 +16,7 @@ from entropy_jax.specs.base import Name, Spec, plain
 from entropy_jax.specs.errors import InputError, one_of
 from entropy_jax.specs.exhibits import Exhibit, FigureSpec, TableSpec, Wording
 from entropy_jax.study.plan.axes import value_text
-from entropy_jax.study.plan.layouts import label_cautions, wording_cautions
+from entropy_jax.study.plan.exhibits import label_cautions, wording_cautions
 from entropy_jax.study.summary.results import Results
 from entropy_jax.study.summary.summarise import axis_value
 

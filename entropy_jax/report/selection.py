@@ -57,12 +57,13 @@ class Selection:
                     "n_run": min(stored[names[0]], stored[baseline]),
                 }
 
-    def quantity(self, statistic: str) -> str:
+    def quantity(self, *statistics: str) -> str:
         """Return "RMSE of β relative to OLS", without what the layout shows in another way."""
         names, (_, kept, _, baseline) = self.run.names, self.layout
         single = PARAMETER not in self.layout.placed and len(kept[PARAMETER]) == 1
         of = f" of {names[kept[PARAMETER][0]]}" if single else ""
-        return names[statistic] + of + (f" relative to {names[baseline]}" if baseline else "")
+        named = listing([names[one] for one in statistics or kept[STATISTIC]])
+        return named + of + (f" relative to {names[baseline]}" if baseline else "")
 
     def held(self, *said: str) -> str:
         """Return sentences on the fields that have no place, but for those that are ``said``."""
@@ -91,4 +92,4 @@ class Selection:
 def replications(records: Iterable[Record]) -> str:
     """Return "2,000 replications", or a range of counts."""
     run = {counts(record)[1] for record in records}
-    return counted(*run, "replication") if len(run) == 1 else f"{spanned(run)} replications"
+    return counted(min(run), "replication") if len(run) == 1 else f"{spanned(run)} replications"

@@ -124,7 +124,8 @@ def _applied(command: str, tokens: list[str], depth: int) -> Formula:
     if command in _UPRIGHT and _next(tokens) == "{" and "}" in tokens:  # Words keep their spaces.
         end = len(tokens) - tokens[::-1].index("}")
         tokens[end:-1] = [r"\;" if one == " " else one for one in tokens[end:-1]]
-    inner = _atom(tokens, depth + 1)
+    if not (inner := _atom(tokens, depth + 1)).plain.strip():
+        raise ValueError(f"{command} has nothing to act on")
     tex = ("\\mathrm" if command in _UPRIGHT else command) + f"{{{_bare(inner.tex)}}}"
     if command in _UPRIGHT:
         return Formula(tex, re.sub("</?var>", "", inner.html), inner.plain)

@@ -117,6 +117,17 @@ def test_a_wide_or_long_table_fits_its_pages(tmp_path, rows):
     assert "too large" not in log
 
 
+@needs_latex
+def test_wide_labels_become_headings_if_that_saves_a_panel(tmp_path):
+    header = ["the first condition", "the second condition", "estimator", *"abcdef"]
+    cells = [Entry("0.123", "(0.004)")] * 6
+    body = [[a, b, estimator, *cells] for a in "12" for b in "34" for estimator in "xyz"]
+    text = to_latex(Table(header, body, 3, title="T"))
+    assert text.count(r"\begin{tabular}") == 1
+    assert text.count("{the first condition = 2, the second condition = 3}") == 1
+    assert "Overfull" not in compile_latex(tmp_path, text)
+
+
 def test_distinct_names_get_distinct_files_inside_the_folder(tmp_path):
     names = ["a/b", "a?b", "A-B", "a-b-2", "../../up"]
     tables = [Table(["c"], [[Entry("1")]], 0, name=name, title=name) for name in names]

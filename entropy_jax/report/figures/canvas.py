@@ -205,11 +205,14 @@ class Canvas:
         room = int(15 * (width - 0.3))
         write(axes.title, short(title, room))
         write(axes.xaxis.label, short(x, room))
-        # A long name takes two lines, where the margin has room for them.
         room = int(15 * (height - 0.2))
-        write(axes.yaxis.label, *wrapped(short(y, 2 * room - 8), room))
+        write(axes.yaxis.label, *(lines := list(wrapped(short(y, 2 * room - 8), room))))
+        if len(lines) > 1:
+            axes.yaxis.label.set_fontsize(6.5)
         axes.xaxis.set_label_coords(0.5, -0.22 / (height - 0.68))
-        axes.yaxis.set_label_coords((0.17 - self.left) / (width - self.left - 0.08), 0.5)
+        axes.yaxis.set_label_coords(
+            (0.1 + 0.07 * max(len(lines), 1) - self.left) / (width - self.left - 0.08), 0.5
+        )
         plain_ticks(axes.xaxis, 4 if width < 3 else 6)
         plain_ticks(axes.yaxis, 5 if height < 2.5 else 6)
         return axes

@@ -62,9 +62,7 @@ class Curves:
         """The user's caption, or one that says what is drawn."""
         if self.spec.caption:
             return worded(self.spec.caption).rstrip(".") + "."
-        *others, last = self.layout.kept[STATISTIC]
-        drawn = listing([*(self.names[one] for one in others), self.chosen.quantity(last)])
-        return f"The {drawn}, against {self.names.field(self.spec.x)}."
+        return f"The {self.chosen.quantity()}, against {self.names.field(self.spec.x)}."
 
     def _rows(self, most: int) -> list[list[Labels]]:
         """Return a row for each value of the first field, if that makes a full grid."""
@@ -143,7 +141,7 @@ class Curves:
 
     def _ordinate(self, statistic: str) -> str:
         if STATISTIC in (self.spec.x, *self.by_line):
-            return self.chosen.quantity("ratio" if self.layout.baseline else "value")
+            return self.chosen.quantity()
         return self.chosen.quantity(statistic)
 
     def _series(self, panel: Labels, x: Abscissa) -> Series:

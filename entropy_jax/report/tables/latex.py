@@ -1,7 +1,7 @@
 """A formatted table in LaTeX, with the booktabs package."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from entropy_jax.report.escape import latex, plain
 from entropy_jax.report.formats import ABSENT
@@ -21,7 +21,9 @@ def tabular(table: Table) -> list[str]:
 def to_latex(table: Table) -> str:
     """Return a booktabs table. One too wide continues below, and one too long is a longtable."""
     panels = _panels(table)
-    length = sum(len(p.rows) * (1 + p.compares) + len(p.spanners) + 3 for p in panels)
+    for count in range(1, table.stub) if len(panels) > 1 and not table.compares else ():
+        panels = min(panels, _panels(_folded(table, count)), key=_length)
+    length = _length(panels)
     label = re.sub(r"[^A-Za-z0-9_.-]+", "-", table.name.rpartition("/")[2])
     caption = f"\\caption{{{latex(table.caption)}}}" + (label and f"\\label{{tab:{label}}}")
     notes = " ".join(_superscript(mark) + latex(text) for mark, text in table.printed_notes())
@@ -40,17 +42,57 @@ def to_latex(table: Table) -> str:
         # Every longtable takes a table's number, with or without a caption.
         lines += [r"\addtocounter{table}{-1}"] * (number > 0)
         lines.append(f"\\begin{{longtable}}{{{_alignment(panel)}}}")
+        lines += [_widest(panel)] * any(_split(panel))
         lines += [f"{caption}\\\\", *_head(panel), r"\endfirsthead"] * (number == 0)
         lines += [*_head(panel), r"\endhead", r"\bottomrule", r"\endfoot", *_body(panel)]
         lines.append(r"\end{longtable}")
     return "\n".join([*lines, f"\\noindent {notes}\\par", r"\endgroup"]) + "\n"
 
 
+def _widest(table: Table) -> str:
+    """Return an unprinted row, without which a heading over two columns needs a third run."""
+    columns = zip(*(row[table.stub :] for row in table.rows), strict=True)
+    widest = (max(own, key=_width) for own in columns)
+    cells = map(_number, widest, table.decimals(), _split(table))
+    return " & ".join([*[""] * table.stub, *cells]) + r" \kill"
+
+
+def _length(panels: list[Table]) -> int:
+    """Return roughly how many lines the panels take."""
+    headings = sum(len({row[0] for row in one.rows}) for one in panels if one.folded)
+    return headings + sum(len(p.rows) * (1 + p.compares) + len(p.spanners) + 3 for p in panels)
+
+
+def _folded(table: Table, count: int) -> Table:
+    """Return the table with its outer labels joined in headings, which leaves room for numbers."""
+
+    def heading(row: Sequence[str]) -> str:
+        pairs = zip(table.header[:count], row, strict=False)
+        return ", ".join(f"{field} = {label}" for field, label in pairs if label)
+
+    rows = [[heading(row), *row[count:]] for row in table.rows]
+    header = ["", *table.header[count:]]
+    return table._replace(header=header, rows=rows, stub=table.stub - count + 1, folded=True)
+
+
 def _sizes(table: Table) -> list[float]:
     """Return the width in digits of each column, with the space around it."""
     fields, rows = table.printed()
     lines = [[*fields, *table.header[table.stub :]], *(line for row in rows for line in row)]
-    return [max(map(_width, column)) + 2 for column in zip(*lines, strict=True)]
+    sizes = [max(map(_width, column)) + 2 for column in zip(*lines, strict=True)]
+    columns = zip(*(row[table.stub :] for row in table.rows), strict=True)
+    for at, (split, cells) in enumerate(zip(_split(table), columns, strict=False), len(fields)):
+        if split:  # The widest units, decimals and error need not be in one row.
+            parts = zip(*map(_parts, cells), strict=True)
+            sizes[at] = max(sizes[at], sum(max(map(_width, own)) for own in parts) + 2)
+    return [2, *sizes[1:]] if table.folded else sizes
+
+
+def _parts(cell: Entry | str) -> tuple[str, str, str]:
+    """Return a cell's units, its decimals, and what stands beside them."""
+    value = cell if isinstance(cell, str) else cell.value
+    beside = "".join(with_marks(cell)).removeprefix(value)
+    return value.removesuffix(fraction(value)), fraction(value), beside
 
 
 def _panels(table: Table) -> list[Table]:
@@ -61,7 +103,7 @@ def _panels(table: Table) -> list[Table]:
     for count in range(1, len(widths) + 1):
         size = -(-len(widths) // count)
         parts = [slice(start, start + size) for start in range(0, len(widths), size)]
-        if all(sum(widths[part]) <= max(room, _LINE_WIDTH // 3) for part in parts):
+        if all(sum(widths[part]) <= max(room, _LINE_WIDTH // 4) for part in parts):
             break
     return [_part(table, part) for part in parts]
 
@@ -93,8 +135,8 @@ def _alignment(table: Table) -> str:
 def _split(table: Table) -> list[bool]:
     """Say which columns are set as two, so that errors and marks do not push values out of line."""
     columns = zip(*(row[table.stub :] for row in table.rows), strict=True)
-    beside = [any("".join(with_marks(c)) != getattr(c, "value", c) for c in own) for own in columns]
-    return [split and not table.compares for split in beside] or [False] * len(table.columns)
+    split = [not table.compares and any(_parts(cell)[2] for cell in own) for own in columns]
+    return split or [False] * len(table.columns)
 
 
 def _superscript(marks: str) -> str:
@@ -126,6 +168,10 @@ def _body(table: Table) -> Iterator[str]:
         for line in row:
             numbers = map(_number, line[len(fields) :], decimals, splits)
             cells = [*map(latex, line[: len(fields)]), *numbers]
+            if table.folded and cells[0]:
+                across = len(cells) + sum(splits)
+                yield f"\\multicolumn{{{across}}}{{l}}{{{cells[0]}}} \\\\*"
+                cells[0] = ""
             # A starred break keeps our value on one page with the published one.
             yield " & ".join(cells) + (r" \\" if line is row[-1] else r" \\*")
 

@@ -79,7 +79,7 @@ def without_repeats(
     for axis in fields if ESTIMATOR in fields else ():
         if (own := owner(axis, estimators)) is None:
             continue
-        seen: dict[Labels, Labels] = {}
+        seen: dict[tuple, Labels] = {}
         moved = {(own, record.get("baseline")) for record in records}
         for record in records:
             names = list(record)[: list(record).index(ESTIMATOR)]  # The axes come first.

@@ -34,7 +34,7 @@ from entropy_jax.study.summary.draws import count_stored
 _MOST_ROWS = 300
 _MOST_DIFFERENCE_ROWS = 100
 _BASELINE = "baseline"
-_CRITICAL = {"wald": "asymptotic (z or χ²)", "f": "those of t or F"}
+_CRITICAL = {"wald": worded(r"asymptotic (z or $\chi^2$)"), "f": "those of t or F"}
 
 
 class Tabulated:
@@ -70,8 +70,7 @@ class Tabulated:
         table = self.grid.table(entry, names.field, names.value, names.setting)
         title, said = title or worded(spec.caption or ""), list[str]()
         if not title:
-            *others, last = kept[STATISTIC]
-            title = listing([*(names[one] for one in others), self.chosen.quantity(last)])
+            title = self.chosen.quantity()
             said = [STATISTIC, *[PARAMETER] * (len(kept[PARAMETER]) == 1)]
         sentences = [self.chosen.held(*said), *self._notes(table, fitted), *notes]
         printed = [("", " ".join(filter(None, sentences)))]
@@ -99,8 +98,8 @@ class Tabulated:
         yield f"Based on {replications(self.records)}."
         yield self._errors()
         if adjusted := [one[STATISTIC] for one in self.records if one.get("variance_ratio")]:
-            labels = listing([self.names[name] for name in dict.fromkeys(adjusted)])
-            yield f"Control variates are used for {labels}, where they apply."
+            served = listing([self.names[name] for name in dict.fromkeys(adjusted)])
+            yield f"Control variates are used for {served}, where they apply."
         yield fitted.failures_in(layout)
         if study.common_replications:
             yield "Each statistic uses the same replications for every estimator that has it."

@@ -39,7 +39,8 @@ class Table(NamedTuple):
 
     ``spanners`` are lines of headings above the ``header``, with a text for each column of numbers.
     ``name`` is the stem of the table's files, and each note is a mark, or none, and a text.
-    ``csv`` is the text of a file with every digit, if the table has one.
+    ``csv`` is the text of a file with every digit, if the table has one. In print, the first
+    label of a ``folded`` table's rows is a line above them.
     """
 
     header: Sequence[str]
@@ -52,6 +53,7 @@ class Table(NamedTuple):
     tally: str = ""
     source: str = ""
     csv: str = ""
+    folded: bool = False
 
     @property
     def caption(self) -> str:
@@ -209,9 +211,10 @@ def to_html(table: Table, *, style_sheet: bool = True) -> str:
         value, error, published, outcome, marks, hint = map(html.escape, cell[:6])
         attributes = (outcome and f' class="{outcome}"') + (hint and f' title="{hint}"')
         text = minus(value) + (error and f" <small>{error}</small>")
-        if room and value and not table.compares:  # Pad both parts, so that the points line up.
-            lacking = decimals - len(own := fraction(value)) - 0.5 * (decimals > 0 and not own)
-            style = f"margin-left:{lacking:g}ch;" * (lacking > 0) + f"min-width:{room - 1}ch"
+        # Pad the value and its error, so that the points line up. A point is half a digit wide.
+        lacking = decimals - len(own := fraction(value)) - 0.5 * (decimals > 0 and not own)
+        if style_sheet and value and not table.compares and (room or lacking):
+            style = f"margin-left:{lacking:g}ch;min-width:{max(room - 1, 0)}ch"
             text = f'{minus(value)} <small class="error" style="{style}">{error}</small>'
         text += marks and f"<sup>{marks}</sup>"
         text += cell.fewer and f'<span class="fewer">{cell.fewer}</span>'

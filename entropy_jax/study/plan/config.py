@@ -14,7 +14,7 @@ from entropy_jax.specs.errors import InputError, SettingError, SeveralValuesErro
 from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan import bundled, paths, sweep
 from entropy_jax.study.plan.axes import SWEEPABLE
-from entropy_jax.study.plan.layouts import check_exhibits
+from entropy_jax.study.plan.exhibits import check_exhibits
 from entropy_jax.study.plan.targets import check_selection
 from entropy_jax.study.plan.truth import excluded_truths, unclaimed_truths
 from entropy_jax.study.plan.units import Unit

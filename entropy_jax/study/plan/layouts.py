@@ -1,13 +1,12 @@
-"""Check a table or a figure against its study, and settle what goes where in it."""
+"""Settle what goes where in a table or a figure, and refuse one that cannot be made."""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from entropy_jax.specs.errors import Caution, NoEffect, Path, SettingError, listing, suggest, within
+from entropy_jax.specs.errors import Path, SettingError, listing, suggest
 from entropy_jax.specs.exhibits import Exhibit, FigureSpec, TableSpec
-from entropy_jax.specs.mathematics import BETWEEN_DOLLARS, formula
 from entropy_jax.specs.statistics import STATISTICS
 from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan.axes import dimensions, value_text
@@ -48,14 +47,15 @@ class Contents:
         self._measured: dict[Hashable, list[tuple[str, str]]] = {}
 
     @cached_property
-    def _texts(self) -> list[dict[str, str]]:
+    def texts(self) -> list[dict[str, str]]:
+        """Each cell's value of every axis."""
         return [{axis: value_text(v) for axis, v in cell.values.items()} for cell in self.cells]
 
     @cached_property
     def values(self) -> Kept:
         """Every field's values."""
         found = {axis: map(value_text, values) for axis, values in self.spec.sweep.items()}
-        pairs = self._pairs(unit for cell in self.cells for unit in cell.units)
+        pairs = self.pairs(unit for cell in self.cells for unit in cell.units)
         return {axis: list(dict.fromkeys(texts)) for axis, texts in found.items()} | {
             ESTIMATOR: list(self.spec.estimators),
             PARAMETER: list(dict.fromkeys(parameter for _, parameter, _ in pairs)),
@@ -66,11 +66,11 @@ class Contents:
     def parameters_by_statistic(self) -> dict[str, list[str]]:
         """The parameters of each statistic that has any."""
         found: dict[str, dict[str, None]] = {name: {} for name in self.values[STATISTIC]}
-        for _, parameter, statistic in self._pairs(u for cell in self.cells for u in cell.units):
+        for _, parameter, statistic in self.pairs(u for cell in self.cells for u in cell.units):
             found[statistic][parameter] = None
         return {name: list(parameters) for name, parameters in found.items() if parameters}
 
-    def _pairs(self, units: Iterable[Unit]) -> Iterator[tuple[str, str, str]]:
+    def pairs(self, units: Iterable[Unit]) -> Iterator[tuple[str, str, str]]:
         """Yield the estimator, parameter and statistic of each kind of row that the units have."""
         for key, unit in {(u.label, u.model, u.parameters): u for u in units}.items():
             if key not in self._measured:
@@ -211,11 +211,11 @@ class _Choice:
         axes = [axis for axis in asked if axis in contents.spec.sweep]
         self.cells = [
             (cell, texts)
-            for cell, texts in zip(contents.cells, contents._texts, strict=True)
+            for cell, texts in zip(contents.cells, contents.texts, strict=True)
             if all(texts[axis] in sets[axis] for axis in axes)
         ]
         fields = (ESTIMATOR, PARAMETER, STATISTIC)
-        self.every = dict.fromkeys(contents._pairs(u for c, _ in self.cells for u in c.units))
+        self.every = dict.fromkeys(contents.pairs(u for c, _ in self.cells for u in c.units))
         self.rows = [
             row
             for row in self.every
@@ -294,49 +294,3 @@ class _Choice:
                 differing = (axis for axis in texts if texts[axis] != theirs[axis])
                 found |= {a for a in differing if owner(a, spec.estimators) in {None, *shown}}
         return [field for field in self.kept if field in found]
-
-
-def check_exhibits(spec: StudySpec, cells: Sequence[Cell]) -> list[Caution]:
-    """Refuse a table or figure that cannot be made, and return the cautions about wording."""
-    contents = Contents(spec, cells)
-    wordings: dict[Path, str | None] = {("labels", k): text for k, text in spec.labels.items()}
-    for name, table in spec.tables.items():
-        with within("tables", name):
-            contents.table(table)
-        wordings["tables", name, "caption"] = table.caption
-    for name, figure in spec.figures.items():
-        with within("figures", name):
-            contents.figure(figure)
-        wordings["figures", name, "caption"] = figure.caption
-    return [*label_cautions(contents, spec.labels), *wording_cautions(wordings)]
-
-
-def label_cautions(contents: Contents, labels: Mapping[str, str]) -> Iterator[Caution]:
-    """Warn of labels for what the study lacks, and refuse one label for two rivals."""
-    if not labels:
-        return
-    values = contents.values
-    named = {field: texts for field, texts in values.items() if not contents.numbers(field, texts)}
-    for texts in named.values():
-        printed: dict[str, str] = {}
-        for text in texts:
-            if (other := printed.setdefault(labels.get(text, text), text)) != text:
-                problem = f"'{other}' and '{text}' would look the same. Give each its own label."
-                raise SettingError(("labels", text if text in labels else other), problem)
-    known = [*values, *(text for texts in named.values() for text in texts)]
-    known += [one.name for unit in contents.cells[0].units for one in unit.parameters]
-    for name in labels:
-        if name not in known:
-            problem = "this has no effect, since no axis, estimator, parameter or statistic has"
-            yield NoEffect(("labels", name), f"{problem} this name. {suggest(name, known)}")
-
-
-def wording_cautions(wordings: Mapping[Path, str | None]) -> Iterator[Caution]:
-    """Warn of mathematics that will be printed as it was typed."""
-    for path, text in wordings.items():
-        for match in BETWEEN_DOLLARS.finditer(text or ""):
-            try:
-                formula(match[1])
-            except ValueError as error:
-                problem = f"{match[0]} is printed as text, not as mathematics, since {error}."
-                yield Caution(path, f"{problem} Use letters, Greek, _, ^ and the common symbols.")
