@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from entropy_jax.core.least_squares import Basis, least_squares
 from entropy_jax.core.support import Support, concatenate
 from entropy_jax.estimators.layout import take
 from entropy_jax.estimators.widening import at_least, room_for_coefficients, room_for_errors
-from entropy_jax.specs.supports import SupportSpec
+from entropy_jax.specs.supports import SupportKind, SupportSpec
 
 
 class ScaledSupport(NamedTuple):
@@ -35,31 +35,44 @@ class ScaledSupport(NamedTuple):
 
 
 SupportLike = Support | ScaledSupport
+_Shape = tuple[tuple[float, ...], tuple[float, ...], SupportKind | None, float]
+"""A support's points and prior, and a continuous one's family and tilt."""
 
 
 def from_settings(settings: Sequence[SupportSpec]) -> ScaledSupport:
     """Return a vector of supports in NumPy arrays, from settings that have been ``applied``."""
 
-    def single(one: SupportSpec) -> Support:
+    def shape(one: SupportSpec) -> _Shape:
         points, prior, tilt = one.points_and_prior()
-        centre, half_width, kind, tilts = np.array([[*one.span, one.family, tilt]], float).T
-        continuous = Continuous(kind, tilts, (one.family,)) if one.distribution else None
-        support = Support.from_points(points[None], prior)
-        return replace(support, centre=centre, half_width=half_width, continuous=continuous)
+        family = one.family if one.distribution else None
+        return tuple(points.tolist()), tuple(prior.tolist()), family, tilt
 
     # Thousands of coefficients may share one setting.
-    _, first, rows = np.unique([*map(id, settings)], return_index=True, return_inverse=True)
-    distinct = [settings[index] for index in first]
-    multiple = np.array([one.multiple for one in distinct])
+    distinct = list({id(one): one for one in settings}.values())
+    places = {id(one): place for place, one in enumerate(distinct)}
+    rows = [places[id(one)] for one in settings]
 
     def multiples(scale: str) -> Any:
-        used = [(one.scale or "response") == scale for one in distinct]
-        sizes = [one.auto for one in distinct] if scale == "auto" else multiple * used
-        found = np.array([one.stretch for one in distinct]) * sizes
-        return found[rows] if found.any() else None
+        used = [one.multiple * ((one.scale or "response") == scale) for one in distinct]
+        sizes = [one.auto for one in distinct] if scale == "auto" else used
+        found = [one.stretch * size for one, size in zip(distinct, sizes, strict=True)]
+        return np.array(found)[rows] if any(found) else None
 
-    support = concatenate([single(one) for one in distinct])[rows]
+    centre, half_width = np.array([one.span for one in distinct], float).T.take(rows, axis=1)
+    shaped = _shaped(tuple(map(shape, distinct)), tuple(rows))
+    support = replace(shaped, centre=centre, half_width=half_width)
     return ScaledSupport(support, *map(multiples, ScaledSupport._fields[1:]))
+
+
+@lru_cache(maxsize=16)  # The cells of a sweep over widths all have the same shapes.
+def _shaped(shapes: tuple[_Shape, ...], rows: tuple[int, ...]) -> Support:
+    """Return supports with the nodes and priors that ``rows`` selects."""
+    supports = []
+    for points, prior, family, tilt in shapes:
+        kind, tilts = np.array([[family or 0, tilt]], float).T
+        continuous = None if family is None else Continuous(kind, tilts, (family,))
+        supports.append(replace(Support.from_points([points], prior), continuous=continuous))
+    return concatenate(supports)[np.array(rows)]
 
 
 def coefficient_scales(responses: Array, terms: Array, weights: Array) -> Array:

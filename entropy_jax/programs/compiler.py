@@ -66,7 +66,7 @@ def program(
 ) -> Any:
     """Return the compiled kernel for arrays, or ``ShapeDtypeStruct``s, like these."""
     leaves, structure = jax.tree.flatten(arrays)
-    shapes, device = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves), devices.current()
+    shapes, device = tuple((leaf.shape, _name(leaf.dtype)) for leaf in leaves), devices.current()
     chosen, recorder = tuple(options(work).items()), trace.recorder.value
     key = (kernel, static, structure, shapes, device.platform, device.id, recorder, chosen)
     with _bookkeeping:
@@ -81,6 +81,9 @@ def program(
             found = _build(key, jax.jit(bound), arrays, dict(chosen))
             _keep(key, found)
     return found
+
+
+_name = functools.cache(str)  # NumPy takes longer to name a type than to call a small program.
 
 
 def _keep(key: Hashable, compiled: Any) -> None:

@@ -4,6 +4,7 @@ The details are written first, so a chunk exists once its Parquet file does.
 """
 
 import functools
+import io
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,15 @@ from entropy_jax.study.store.folder import CHUNK_NAME
 
 _BY_PARAMETER = ("estimate", "std_error", "truth")
 _DETAILS = ("status", "flags", "iterations", "prediction_error", "covariance", "controls")
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+_COLUMNS = {
+    "cell_id": _TEXT, "replication": pa.int64(), "estimator": _TEXT, "parameter": _TEXT,
+    "estimate": pa.float64(), "std_error": pa.float64(), "status": _TEXT, "flags": _TEXT,
+    "truth": pa.float64(),
+}  # fmt: skip
+_SCHEMA = pa.schema(pa.field(name, kind, nullable=False) for name, kind in _COLUMNS.items())
+_STATUSES = tuple(status.label for status in Status)
+_flag_labels = functools.cache(flag_labels)
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, pa.ArrowException)
 
 Spans = Mapping[str, Sequence[range]]
@@ -68,54 +78,60 @@ class Chunk(NamedTuple):
 def files(folder: Path, key: str, span: range) -> tuple[Path, Path]:
     """Return the paths of a chunk's table and details."""
     stem = f"{key}-{span.start:010d}-{span.stop:010d}"
-    return folder / "replications" / f"{stem}.parquet", folder / "details" / f"{stem}.npz"
+    return folder / f"replications/{stem}.parquet", folder / f"details/{stem}.npz"
 
 
 def write_details(folder: Path, key: str, chunk: Chunk) -> None:
     """Store what a chunk keeps outside its table, in place of any that is there."""
     arrays = {name: array for name in _DETAILS if (array := getattr(chunk, name)) is not None}
-    with atomic(files(folder, key, chunk.span)[1]) as temporary, temporary.open("wb") as file:
-        np.savez(file, **arrays)
+    archive = io.BytesIO()
+    np.savez(archive, **arrays)
+    _write(files(folder, key, chunk.span)[1], archive.getbuffer())
 
 
 def write_chunk(folder: Path, unit: Unit, chunk: Chunk) -> None:
     """Store a chunk."""
     count, width = chunk.estimate.shape
-    table_path = files(folder, unit.key, chunk.span)[0]
     write_details(folder, unit.key, chunk)
-
     zeros, numbers, positions = _indices(count, width)
 
-    def labelled(codes: np.ndarray, labels: Sequence[str]) -> pa.Array:
-        indices = _arrow(codes.astype(np.int32).repeat(width)) if codes.any() else zeros
+    def labelled(labels: tuple[str, ...], indices: pa.Array = zeros) -> pa.Array:
         return pa.DictionaryArray.from_arrays(indices, _text(labels), safe=False)
 
-    same, names = np.zeros(count), _text([parameter.name for parameter in unit.parameters])
+    def by_row(codes: np.ndarray) -> pa.Array:
+        return _arrow(codes.astype(np.int32).repeat(width)) if codes.any() else zeros
+
     flags = np.flatnonzero(np.bincount(chunk.flags))
-    columns = {
-        "cell_id": labelled(same, [unit.cell_id]),
-        "replication": _arrow(numbers + chunk.start),
-        "estimator": labelled(same, [unit.label]),
-        "parameter": pa.DictionaryArray.from_arrays(positions, names, safe=False),
-        "estimate": _arrow(chunk.estimate),
-        "std_error": _arrow(chunk.std_error),
-        "status": labelled(chunk.status, [status.label for status in Status]),
-        "flags": labelled(flags.searchsorted(chunk.flags), [flag_labels(int(x)) for x in flags]),
-        "truth": _arrow(chunk.truth),
-    }
-    schema = pa.schema(pa.field(name, one.type, nullable=False) for name, one in columns.items())
-    with atomic(table_path) as temporary:
-        pq.write_table(
-            pa.Table.from_arrays(list(columns.values()), schema=schema),
-            temporary,
-            compression="none",
-            use_dictionary=["cell_id", "estimator", "parameter", "status", "flags", "truth"],
-            column_encoding={"replication": "DELTA_BINARY_PACKED"},
-            write_batch_size=2**16,
-            write_statistics=False,
-            write_page_checksum=True,
-            store_schema=False,  # Readers then get plain text columns.
-        )
+    columns = [
+        labelled((unit.cell_id,)),
+        _arrow(numbers + chunk.start),
+        labelled((unit.label,)),
+        labelled(tuple(parameter.name for parameter in unit.parameters), positions),
+        _arrow(chunk.estimate),
+        _arrow(chunk.std_error),
+        labelled(_STATUSES, by_row(chunk.status)),
+        labelled(tuple(map(_flag_labels, flags.tolist())), by_row(flags.searchsorted(chunk.flags))),
+        _arrow(chunk.truth),
+    ]
+    table = pa.BufferOutputStream()
+    pq.write_table(
+        pa.Table.from_arrays(columns, schema=_SCHEMA),
+        table,
+        compression="none",
+        use_dictionary=["cell_id", "estimator", "parameter", "status", "flags", "truth"],
+        column_encoding={"replication": "DELTA_BINARY_PACKED"},
+        write_batch_size=2**16,
+        write_statistics=False,
+        write_page_checksum=True,
+        store_schema=False,  # Readers then get plain text columns.
+    )
+    _write(files(folder, unit.key, chunk.span)[0], memoryview(table.getvalue()))
+
+
+def _write(path: Path, content: memoryview) -> None:
+    """Write a file at once. Both formats' own writers take many small steps, which cost more."""
+    with atomic(path) as temporary:
+        temporary.write_bytes(content)
 
 
 @functools.lru_cache(maxsize=4)
@@ -133,7 +149,8 @@ def _arrow(values: np.ndarray) -> pa.Array:
     )
 
 
-def _text(labels: Sequence[str]) -> pa.Array:
+@functools.lru_cache(maxsize=64)
+def _text(labels: tuple[str, ...]) -> pa.Array:
     encoded = [label.encode() for label in labels]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]

@@ -33,21 +33,22 @@ class Measure(NamedTuple):
 
 def average(values: np.ndarray) -> Measure:
     """Return the mean of the values that are not NaN."""
-    values = _known(values)
+    if math.isnan(total := values.sum()):
+        total = (values := _known(values)).sum()
     count = len(values)
     if count < 2:
         return Measure(float(values[0]) if count else math.nan, math.nan, count)
-    centre = values.sum() / count
+    centre = float(total / count)
     deviations = values - centre
     return Measure(centre, math.sqrt(np.square(deviations).sum() / (count * (count - 1))), count)
 
 
 def proportion(hits: np.ndarray) -> Measure:
     """Return the share of true entries, among those that are not NaN."""
-    hits = _known(hits)
+    hits = hits if hits.dtype == bool else _known(hits)
     if not len(hits):
         return Measure(math.nan, math.nan, 0)
-    rate = np.count_nonzero(hits) / len(hits)
+    rate = int(np.count_nonzero(hits)) / len(hits)
     return Measure(rate, math.sqrt(rate * (1 - rate) / len(hits)), len(hits))
 
 
@@ -57,7 +58,7 @@ def _variance(values: np.ndarray) -> Measure:
     count = len(values)
     if count < 2:
         return Measure(math.nan, math.nan, count)
-    squares = average((values - values.mean()) ** 2)
+    squares = average((values - values.sum() / count) ** 2)
     return squares._replace(value=squares.value * count / (count - 1))
 
 
