@@ -129,6 +129,7 @@ BALANCE_SETTINGS = {
 PAIR = {"a": {"Intercept": 1, "b": 0.5, "x1": 1}, "b": {"a": 0.2, "x2": 1}}
 DESIGN_EXAMPLES = {
     "linear": {"n": 6, "coefficients": {"x1": 1, "x2": 2}},
+    "equations": {"n": 6, "constants": {"a": 1}, "variables": {"y": "a*normal(0, 1)"}},
     "simultaneous": {"n": 6, "equations": PAIR},
     "instrumental": {"n": 6, "concentration": 5},
     "cointegrated": {"n": 6},
@@ -144,7 +145,18 @@ SLOPES = {"coefficients": {"a": {"b": {"x1": 2, "x2": 1}}}}
 SCALED = DESIGN_EXAMPLES["factor-demand"]["technology"] | {"returns_to_scale": 2}
 UNMIXED = {"distribution": "contaminated", "share": 0}
 COLUMNS = {"x1": list(range(6)), "x2": [1, 0, 4, 2, 2, 5]}
+LAGGED = {"variables": {"y": "a*lag(y) + normal(0, 1)"}}
 DESIGN_SETTINGS = {
+    "burn_in": [trial(3), trial(3, **LAGGED)],
+    "constants": [trial({"a": 2}), trial({"a": 1, "b": 2})],
+    "variables": [trial(LAGGED["variables"])],
+    "units": [trial(2)],
+    "unit_variables": [trial({"alpha": "normal(0, 1)"})],
+    "start": [trial({"y": 5}), trial({"y": 5}, **LAGGED)],
+    "fixed": [trial(["y"], variables={"y": "a*normal(0, 1)", "z": "t(3)"})],
+    "data": [trial("columns.csv", values=COLUMNS)],  # A study reads the file into values.
+    "values": [trial(COLUMNS)],
+    "truth": [trial({"Intercept": 0})],
     "n": [trial(7)],
     "coefficients": [
         trial({"x1": 3}, "linear cointegrated"),
@@ -208,7 +220,7 @@ DESIGN_SETTINGS = {
     "column_sd": [trial(0.1)],
     "reconcile": [trial(False), trial(False, row_sd=0.1)],
 }
-ALWAYS_REFUSED = ("endogenous",)  # Any list but the one that the equations need.
+ALWAYS_REFUSED = ("endogenous", "data")  # The first, as any list but the equations' own.
 STUDY = {
     "design": {"kind": "cointegrated", "n": 30},
     "estimators": {"fm": {"kind": "fm"}},

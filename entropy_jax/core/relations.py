@@ -117,7 +117,6 @@ class _Node:
 _Sum = dict[int | _Node, Any]
 """The weight of each node, of each parameter by its position, and of ``_ONE``."""
 _ONE = -1
-_PICKLED = {"sum": "+", "product": "*", "ratio": "/"}
 
 
 def _tabulate(relations: Sequence[Relation]) -> _Table:
@@ -157,11 +156,10 @@ class _Flattener:
 
     def flatten(self, expression: Tree, numbers: Sequence[Any]) -> _Sum:
         name, *operands = expression
-        if name in ("name", "parameter"):  # The second is in fits that the first release pickled.
+        if name == "name":
             return {operands[0]: 1.0}
         if name == "number":
             return {_ONE: numbers[operands[0]] * 1.0}
-        name = _PICKLED[name] * (len(operands) - 1) if name in _PICKLED else name
         parts = []
         for operand in operands:  # A comprehension would halve the depth that the stack can hold.
             parts.append(self.flatten(operand, numbers))

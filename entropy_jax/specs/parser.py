@@ -26,7 +26,6 @@ _LEVELS = {one: level for level, some in enumerate(_LOOSEST_FIRST) for one in so
 SIDE = _LEVELS["|"]
 """The level of an expression that has no comparison outside its brackets."""
 _NAMED = {"^": "power", "%": "mod", "//": "quotient", "&": "and", "|": "or"}
-_PREFIXES = {"-": "negative", "+": "positive", "not": "not"}
 _CHAINS = (("+", "-"), ("*", "/"))
 _OTHER_NAMES = {"ln": "log", "ifelse": "where", "cond": "where", "pnorm": "normal_cdf"}
 _MOST_BRACKETS = 250
@@ -151,9 +150,12 @@ class Parser:
 
     def _operand(self) -> Node:
         token = kind, value, start, _ = self.next
-        if sign := self.accept(*_PREFIXES):
-            operand = self._expression(_LEVELS["not" if sign == "not" else "sign"])
-            return self.node(start, _PREFIXES[sign], operand)
+        if self.accept("not"):
+            return self.node(start, "not", self._expression(_LEVELS["not"]))
+        signs = list(iter(lambda: self.accept("+", "-"), None))
+        if signs:
+            sign = "negative" if signs.count("-") % 2 else "positive"
+            return self.node(start, sign, self._expression(_LEVELS["sign"]))
         if kind == "call" or token[:2] == ("symbol", "("):
             self.at, self.brackets = self.at + 1, self.brackets + 1
             if self.brackets > _MOST_BRACKETS:
@@ -205,13 +207,13 @@ class Parser:
         named = wrong = False
         while self.next[:2] != ("symbol", ")") and self.next.kind != "end":
             position = len(given)
-            if self.next.kind == "name" and self.tokens[self.at + 1][:2] == ("symbol", "="):
-                if self.next.value in keys:
-                    position, named = keys.index(self.next.value), True
-                    wrong |= position in given and not self.vocabulary.formula
-                    self.at += 2
-                elif self.next.value not in (self.known or ()) and name != "where":
+            assigns = self.next.kind == "name" and self.tokens[self.at + 1][:2] == ("symbol", "=")
+            if assigns and (name != "where" or given):  # where(a = 1, …) was meant to compare.
+                if self.next.value not in keys:
                     self.fail(self.next.start, f"write it as {name}({usage}).")
+                position, named = keys.index(self.next.value), True
+                wrong |= position in given and not self.vocabulary.formula
+                self.at += 2
             else:
                 wrong |= named
             given[position] = self._expression(0)

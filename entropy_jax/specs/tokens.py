@@ -35,10 +35,10 @@ class Token(NamedTuple):
 def fault(text: str, place: int, problem: str) -> SettingError:
     """Return the error for a problem at a place in an expression. Its reader adds the line."""
     first = max(0, min(place - _SHOWN // 2, len(text) - _SHOWN))
-    shown = re.sub(r"\s", " ", text[first : first + _SHOWN])
+    shown = text[first : first + _SHOWN]
     shown = f"{'…' * (first > 0)}{shown}{'…' * (first + _SHOWN < len(text))}"
     where = f" at character {place + 1:,}" if place < len(text) else ""
-    return SettingError((), f"in '{shown}'{where}, {problem}")
+    return SettingError((), re.sub(r"\s", " ", f"in '{shown}'{where}, {problem}"))
 
 
 def scan(text: str, literal: Collection[str], functions: Collection[str]) -> Iterator[Token]:

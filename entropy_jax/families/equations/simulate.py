@@ -38,7 +38,7 @@ def simulate(
     """
     units = -(-rows // periods) if periods else 1
     shape = units, burn_in + (periods or rows)
-    keys = key, random.key(0, impl="threefry2x32") if stream is None else stream
+    keys = key, random.key(1, impl="threefry2x32") if stream is None else stream
     values = _noises(schedule, keys, salts, shape)
     scalars = _Scalars(numbers)
 

@@ -43,15 +43,16 @@ def expand(
     most = max(cell.replications for cell in cells)
     if spec.common_draws and not _share_a_seed(builder.sources.values()):
         problem = (
-            "this has no effect on comparisons, since no two designs have one seed, and cells of "
-            "one design share their samples anyway. Sweep a setting of the design, or remove this."
+            "this has no effect on comparisons, since the cells that have one seed share their "
+            "random numbers anyway. Sweep the design's n, or remove this."
         )
         kept.append(NoEffect("common_draws", problem))
     return cells, [*kept, *unused_choices(spec, builder.units.values(), most)]
 
 
 def _share_a_seed(sources: Collection[Source]) -> bool:
-    return len({one.identity for one in sources}) > len({one.seed for one in sources})
+    streams = {(one.seed, digest(one.design.settings_of_stream())) for one in sources}
+    return len(streams) > len({one.seed for one in sources})
 
 
 class _Builder:

@@ -46,7 +46,7 @@ class Source:
     @cached_property
     def words(self) -> tuple[int, int]:
         """The two 32-bit words that go into every replication's key: the design's hash, or 0."""
-        text = self._design_digest
+        text = digest(self.design.settings_of_stream())
         return (0, 0) if self.common_draws else (int(text[:8], 16), int(text[8:16], 16))
 
     @cached_property

@@ -142,10 +142,11 @@ def simulate_kernel(
 ) -> Sample:
     """Draw ``count`` replications from number ``start``."""
     stream = streams.stream_key(words)
+    shared = {"stream": stream} if "stream" in static.design.keywords(traced) else {}
 
     def one(number: Array) -> Sample:
         key = jax.random.fold_in(stream, number)
-        sample: Sample = static.design.apply(traced, key, rows=static.rows)
+        sample: Sample = static.design.apply(traced, key, rows=static.rows, **shared)
         return sample._replace(data=sample.data.astype(static.dtype))
 
     numbers = start + jnp.arange(static.capacity, dtype=jnp.int32)
