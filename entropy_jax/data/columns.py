@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from entropy_jax.specs.errors import InputError, SettingError, suggest
+from entropy_jax.specs.fit import Roles
 
 # Among numbers these mean "missing". Among words, some of them are words.
 MISSING = (
@@ -55,11 +56,12 @@ class Columns:
     """A table's columns and named index levels. Only those that are asked for are examined.
 
     A table from a file says in its ``attrs`` what the file is (``source``), why a column cannot be
-    trusted (``doubts``), and what may explain a column that is not found (``advice``).
+    trusted (``doubts``), and what may explain a column that is not found (``advice``). ``roles``
+    name its columns of units and times, if the model has such.
     """
 
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self.frame = frame
+    def __init__(self, frame: pd.DataFrame, roles: Roles | None = None) -> None:
+        self.frame, self.roles = frame, roles
         self.positions: dict[str, list[int]] = {}
         for position, name in enumerate(frame.columns):
             self.positions.setdefault(tidy(name), []).append(position)

@@ -12,8 +12,9 @@ from entropy_jax.data.columns import Columns
 from entropy_jax.data.endogeneity import default_instruments, doubtful_instruments
 from entropy_jax.data.expressions import Expression, Values
 from entropy_jax.data.terms import Term, parse_equation, parse_terms
+from entropy_jax.data.timeline import Timeline
 from entropy_jax.specs.errors import Caution, InputError, Path, SettingError, suggest, within
-from entropy_jax.specs.fit import FitSpec
+from entropy_jax.specs.fit import FitSpec, Roles
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, unique
 
 MAX_COLUMNS = 100_000
@@ -43,7 +44,8 @@ class Dataset:
 def read(settings: FitSpec, table: pd.DataFrame) -> Dataset:
     """Return the dataset of an estimator that needs no more than its formulas."""
     formula = settings.formula or settings.equations or {}
-    return build(formula, table, exogenous=settings.exogenous, keep=settings.row_columns)
+    keep, roles = settings.row_columns, settings.roles
+    return build(formula, table, exogenous=settings.exogenous, keep=keep, roles=roles)
 
 
 def build(
@@ -52,13 +54,16 @@ def build(
     *,
     exogenous: Sequence[str] | None = None,
     keep: Sequence[str] = (),
+    roles: Roles | None = None,
 ) -> Dataset:
     """Return the data of a formula, or of a system given as ``{equation name: formula}``.
 
     ``exogenous`` lists every instrument; by default, the regressors that move with no response.
     A row is dropped if an equation, an instrument or a ``keep`` column lacks a value in it.
+    Lags follow the columns that ``roles`` name.
     """
-    columns, encoder = Columns(frame), _Encoder()
+    columns, encoder = Columns(frame, roles), _Encoder()
+    encoder.roles = roles and roles._replace(period=Timeline(columns).period)
     available = [name for name in columns.positions if name and name not in keep]
     texts: Mapping[Any, str] = formula if isinstance(formula, Mapping) else {None: formula}
     responses = {}
@@ -127,6 +132,8 @@ def complete_rows(gaps: dict[str, np.ndarray], keep: Sequence[str], columns: Col
 
 class _Encoder:
     """The expressions of a model, and the levels that they had in its data."""
+
+    roles: Roles | None = None
 
     def __init__(self) -> None:
         self.factors: dict[str, Expression] = {}
@@ -206,7 +213,7 @@ class _Encoder:
 
     def new_data(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
         """Return the right-hand sides' columns for other rows."""
-        columns = Columns(frame)
+        columns = Columns(frame, self.roles)
         used = unique(text for side in self.sides.values() for term in side for text in term)
         for text in used:
             factor = self.factors[text]

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from entropy_jax.data.document import Document
 from entropy_jax.data.tables import read_table
-from entropy_jax.specs.errors import InputError, SettingError
+from entropy_jax.specs.errors import InputError, SettingError, within
+from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec, FittedEquation
 from entropy_jax.specs.fit import FitSpec
+from entropy_jax.specs.model_keys import MODEL_KEYS
 
 
 class ModelFile:
@@ -18,13 +21,26 @@ class ModelFile:
         if "design" in document.value:
             source = document.source
             raise InputError(f"{source}: this is a study, not a model. Use entropy-jax run.")
-        with document.located():
-            self.settings = FitSpec.parse(document.value)
-            for name in ("equations", "exogenous"):
-                if getattr(self.settings.estimator, name) is not None:
-                    problem = "in a model file this stands beside estimator."
-                    raise SettingError(("estimator", name), f"{problem} Move it to the top level.")
+        self._moved: list[str] = []
+        with self.located():
+            self.settings = FitSpec.parse(self._lifted(document.value))
             self.table = read_table(data or self._data_path(), self.settings.data)
+
+    def _lifted(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Return the settings with any model keys of the estimator beside it."""
+        estimator = given.get("estimator")
+        if not isinstance(estimator, dict):
+            return given
+        own = (ESTIMATORS.get(str(estimator.get("kind"))) or EstimatorSpec).plugin_settings
+        keys = [key for key in (*MODEL_KEYS, "equations", "exogenous") if key not in own]
+        lifted = {key: value for key, value in estimator.items() if key in keys}
+        self._moved = list(lifted)
+        for key in lifted.keys() & given.keys():
+            raise SettingError(key, "this also stands beside estimator. Give it once.")
+        if isinstance(equations := lifted.get("equations"), dict):
+            lifted["equations"] = {name: _formula(name, one) for name, one in equations.items()}
+        rest = {key: value for key, value in estimator.items() if key not in keys}
+        return given | lifted | {"estimator": rest}
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -36,7 +52,8 @@ class ModelFile:
 
     def explain(self, error: SettingError) -> InputError:
         """Return an error or a caution with its place, where the estimator has a block."""
-        if error.path and error.path[0] not in FitSpec.model_fields:
+        beside = {*FitSpec.model_fields, *self.document.value} - {*self._moved}
+        if error.path and error.path[0] not in beside:
             error = SettingError(("estimator", *error.path), error.problem)
         return self.document.explain(error)
 
@@ -51,3 +68,11 @@ class ModelFile:
                     return path
         where = "Paths start at the model file's folder."
         raise SettingError("data", f"there is no file {self.document.folder / name}. {where}")
+
+
+def _formula(name: str, given: Any) -> Any:
+    """Return a formula for an equation in any of the forms that a study allows."""
+    if isinstance(given, str) and {*given} & {*"~="}:
+        return given
+    with within("equations", name):
+        return FittedEquation.parse(given).written(name)

@@ -41,7 +41,7 @@ def arrange(frame: Frame | None, traced: list[Array], sample: Array, mask: Array
         weights = jnp.where(kept & ~jnp.isfinite(sample[:, column]), jnp.nan, weights)
     rows = Rows(weights, table.codes(frame.clusters), None, table.codes(frame.absorb))
     if rows.groups is not None:
-        data = sandwich.within(data, rows.groups, weights, jnp)
+        data = sandwich.net_of_means(data, rows.groups, weights, jnp)
     found = Framed(data, rows, jnp.where(kept[:, None], sample, 0))
     if frame.serial and frame.columns:
         found = _closed_up(found, kept)

@@ -3,13 +3,17 @@
 A fit computes them in NumPy and a study in JAX, so ``xp`` is ``numpy`` or ``jax.numpy``.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from entropy_jax.core.status import Flag
-from entropy_jax.estimators.result import Estimate
 from entropy_jax.specs.frame import Sandwich
+
+if TYPE_CHECKING:  # Checking a model file loads no JAX.
+    from entropy_jax.estimators.result import Estimate
 
 
 class Rows(NamedTuple):
@@ -41,9 +45,11 @@ def covariance(kind: Sandwich, rows: Rows, estimate: Estimate, xp: Any = np) -> 
         clusters = count_groups(rows.clusters, rows.weights, xp)
         cov = cov * clusters / xp.where(clusters > 1, clusters - 1, xp.nan)
         count = count - kind.debiased
-    inflation = xp.sqrt(count / spare_rows(kind, rows, estimate, xp))
+    if kind.cov_type != "unadjusted" or rows.groups is not None:
+        inflation = xp.sqrt(count / spare_rows(kind, rows, estimate, xp))
+        cov = cov * xp.outer(inflation, inflation)
     trusted = (estimate.flags & int(Flag.DOMINANT_ROWS)) == 0
-    return xp.where(trusted, cov * xp.outer(inflation, inflation), xp.nan)
+    return xp.where(trusted, cov, xp.nan)
 
 
 def spare_rows(kind: Sandwich, rows: Rows, estimate: Estimate, xp: Any = np) -> Any:
@@ -106,7 +112,7 @@ def group_means(values: Any, codes: Any, weights: Any, xp: Any = np) -> Any:
     return (totals[:, 1:] / xp.where(totals[:, :1] > 0, totals[:, :1], 1))[codes]
 
 
-def within(values: Any, codes: Any, weights: Any, xp: Any = np) -> Any:
+def net_of_means(values: Any, codes: Any, weights: Any, xp: Any = np) -> Any:
     """Take each group's means out of ``values``. A column that only rounding is left of is zero."""
     left = values - group_means(values, codes, weights, xp)
     negligible = (64 * xp.finfo(left.dtype).eps) ** 2 * (weights @ values**2)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from entropy_jax.data.tables import as_rows
-from entropy_jax.data.timeline import with_panel
 from entropy_jax.estimators.result import Details, Estimate
 from entropy_jax.fitting import covariance, diagnosis, shrinkage
 from entropy_jax.fitting.intervals import inference
@@ -143,8 +142,10 @@ class Estimates(Outcome[Estimate]):
         return inference(self.params, self.std_errors, self._setup.names, level, df)
 
     def _new_rows(self, data: Any) -> pd.DataFrame:
-        setup = self._setup
-        return with_panel(as_rows(data, setup.dataset.index), setup.spec.panel_columns())
+        if self._setup.absorbed is not None:
+            problem = "predict: absorb took out the groups' constants, and new rows need them."
+            raise InputError(f"{problem} Fit dummies with C() in its place.")
+        return as_rows(data, self._setup.dataset.index)
 
     def _new_terms(self, table: pd.DataFrame, terms: Sequence[str]) -> np.ndarray:
         columns = self._setup.dataset.regressors(table)

@@ -16,7 +16,8 @@ from entropy_jax.specs.base import plain
 from entropy_jax.specs.built_in import DEFAULT_ESTIMATOR
 from entropy_jax.specs.errors import SettingError
 from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec
-from entropy_jax.specs.fit import CovType, FitSpec
+from entropy_jax.specs.fit import FitSpec
+from entropy_jax.specs.model_keys import CovType
 from entropy_jax.specs.registry import imported
 
 
@@ -30,6 +31,8 @@ def fit(
     cov_type: CovType = "unadjusted",
     clusters: str | ArrayLike | None = None,
     lags: int | None = None,
+    absorb: str | None = None,
+    panel: Mapping[str, str] | None = None,
     inputs: Mapping[str, Mapping[str, str]] | None = None,
     output: str | None = None,
     cost: str | None = None,
@@ -40,7 +43,9 @@ def fit(
     ``data`` is a DataFrame, a mapping of columns or a file's path. ``kind`` and the other keywords
     are an estimator's settings, just as in a study. ``exogenous`` lists every instrument, and any
     other regressor is then endogenous. ``weights`` are frequencies. They and ``clusters`` are a
-    column's name or an array, and ``lags`` is for the ``hac`` covariance.
+    column's name or an array, and ``lags`` is for the ``hac`` covariance. ``absorb`` names the
+    column whose groups each have their own constant. With ``panel``, such as
+    ``{"unit": "firm", "time": "year"}``, lags follow the time within each unit.
 
     A factor demand system has no formula. It names its columns: ``inputs`` as
     ``{"K": {"price": "pk", "share": "sk"}, …}``, and ``output`` and ``cost`` if it has them.
@@ -56,9 +61,10 @@ def fit(
         "cov_type": cov_type,
         "lags": lags,
     }
-    # A user's estimator may have settings with the names of a demand system's columns.
-    own = (ESTIMATORS.get(str(kind)) or EstimatorSpec).model_fields
-    for name, value in {"inputs": inputs, "output": output, "cost": cost}.items():
+    # A user's estimator may have settings with any of these names.
+    own = (ESTIMATORS.get(str(kind)) or EstimatorSpec).plugin_settings
+    columns = {"inputs": inputs, "output": output, "cost": cost, "absorb": absorb, "panel": panel}
+    for name, value in columns.items():
         if value is not None:
             (given["estimator"] if name in own else given)[name] = value
     labelled = table is data

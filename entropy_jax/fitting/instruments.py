@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from entropy_jax.fitting.covariance import variance_of_sum
+from entropy_jax.estimators.sandwich import absorbed, variance_of_sum
 from entropy_jax.fitting.estimates import Estimates
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.specs.errors import listing
@@ -103,7 +103,8 @@ class _Stage:
         self.excluded = _basis(_net(columns(model.exogenous), included))
         self.response = _net(columns([equation.response]), included)[:, 0]
         self.regressors = _net(columns(endogenous), included)
-        self.spare = setup.weights.sum() - included.shape[1] - self.excluded.shape[1]
+        self.count = setup.weights.sum() - absorbed(setup.counting)
+        self.spare = self.count - included.shape[1] - self.excluded.shape[1]
 
     def strengths(self) -> Iterator[tuple[str, list[float]]]:
         """Yield each endogenous regressor's row of ``first_stage``."""
@@ -136,7 +137,9 @@ class _Stage:
         if self.spare <= 0:
             return np.nan
         errors, count = _net(values, self.excluded), self.setup.weights.sum()
-        if self.setup.clusters is not None:
+        if self.setup.cov_type == "unadjusted":
+            count = self.count
+        elif self.setup.clusters is not None:
             count = (count - 1) * (1 + 1 / self.setup.clusters.max())
         exact = np.linalg.norm(errors) < _ROUNDING * np.linalg.norm(values)
         wald = np.inf if exact else self._wald(self.excluded, values, errors)
@@ -146,9 +149,9 @@ class _Stage:
         """Test that orthonormal columns explain none of ``values``, with the fit's covariance."""
         weights, moments = self.setup.weights, values @ basis
         if self.setup.cov_type == "unadjusted":
-            return float(moments @ moments * weights.sum() / (errors @ errors))
+            return float(moments @ moments * self.count / (errors @ errors))
         scores = basis * (errors / np.where(weights > 0, weights, 1))[:, None]
-        roots, vectors = np.linalg.eigh(variance_of_sum(self.setup, scores))
+        roots, vectors = np.linalg.eigh(variance_of_sum(self.setup.counting, scores))
         singular = roots[0] <= _ROUNDING * roots[-1]
         return np.nan if singular else float((moments @ vectors) ** 2 @ (1 / roots))
 

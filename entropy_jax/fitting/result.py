@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from entropy_jax.estimators.sandwich import is_nested
 from entropy_jax.fitting import hypotheses
 from entropy_jax.fitting.bootstrap import Bootstrap, bootstrap
 from entropy_jax.fitting.cross_validation import Candidates, CrossValidation, cross_validate
@@ -105,13 +106,23 @@ class Fit(EntropyMeasures, Instrumented, Summarised):
             whole = spec.time_series and not spec.autocorrelated
             return f"{problem} Simulate the model in a study instead." if whole else None
 
+        def breaks_groups(purpose: str) -> str | None:
+            rows = setup.counting
+            if rows.groups is None or (rows.clusters is not None and is_nested(rows)):
+                return None
+            problem = f"{purpose} would break up the groups whose means absorb took out."
+            return f"{problem} Cluster by them, which keeps them whole."
+
+        ratio = "The entropy-ratio test counts every row as free, and absorb has used some up."
         nonlinear = setup.not_linear("Cross-validation", "See its sensitivity() instead.")
         return super()._lacks() | {
             "sensitivity": needs("A sensitivity", "supports"),
             "entropy_ratio_test": needs("The entropy-ratio test", "restrictions")
+            or (None if setup.absorbed is None else f"{ratio} Use wald_test.")
             or hypotheses.why_no_entropy_ratio(setup, self._found),
             "cross_validate": needs("Cross-validation", "stretch")
             or breaks_series("Cross-validation")
+            or breaks_groups("Cross-validation")
             or (None if setup.linear else nonlinear),
-            "bootstrap": breaks_series("The bootstrap"),
+            "bootstrap": breaks_series("The bootstrap") or breaks_groups("The bootstrap"),
         }

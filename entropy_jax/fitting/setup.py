@@ -9,13 +9,15 @@ import pandas as pd
 
 from entropy_jax.data.columns import Columns
 from entropy_jax.data.formulas import Dataset, read
-from entropy_jax.data.timeline import Timeline, with_panel
+from entropy_jax.data.timeline import Timeline
+from entropy_jax.estimators.sandwich import Rows, default_lags, net_of_means
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.entropy import EntropySpec
 from entropy_jax.specs.errors import Caution, SettingError, listing, within
-from entropy_jax.specs.estimator import EstimatorSpec
-from entropy_jax.specs.fit import FitSpec
-from entropy_jax.specs.model import Model, unique
+from entropy_jax.specs.estimator import EstimatorSpec, is_linear
+from entropy_jax.specs.fit import FitSpec, Roles
+from entropy_jax.specs.model import INTERCEPT, Model, unique
+from entropy_jax.specs.model_keys import refuse_weights
 from entropy_jax.specs.registry import imported
 
 
@@ -31,6 +33,8 @@ class Setup:
     lags: int | None = None
     listed: bool = False  # Whether the instruments were listed beside the formula.
     order_cautions: tuple[str, ...] = ()
+    roles: Roles | None = None
+    absorbed: np.ndarray | None = None  # Each row's group, whose means the data are net of.
 
     @cached_property
     def model(self) -> Model:
@@ -58,6 +62,11 @@ class Setup:
         return np.arange(len(self.weights)) if self.clusters is None else self.clusters
 
     @property
+    def counting(self) -> Rows:
+        """How the rows count in a covariance."""
+        return Rows(self.weights, self.clusters, self.lags, self.absorbed)
+
+    @property
     def serial(self) -> bool:
         """Whether the estimator or its covariance reads the rows as consecutive periods."""
         return self.spec.time_series or self.cov_type == "hac"
@@ -65,7 +74,7 @@ class Setup:
     @property
     def linear(self) -> bool:
         """Whether every parameter multiplies a column."""
-        return sum(len(one.terms) for one in self.model.equations) == len(self.model.parameters)
+        return is_linear(self.model)
 
     def changed(self, **settings: Any) -> Self:
         """Return this setup with some of the estimator's settings replaced."""
@@ -118,35 +127,80 @@ class Setup:
 def make_setup(settings: FitSpec, table: pd.DataFrame) -> Setup:
     """Return the setup, or raise an :class:`InputError` for the first fault in the table."""
     spec, cov_type = settings.estimator.for_data(), settings.cov_type
-    table = with_panel(table, panel := spec.panel_columns())
+    roles = settings.roles
+    _check_roles(settings, table)
     serial = spec.kind if spec.time_series else "the hac covariance" if cov_type == "hac" else None
     if serial:
-        order = Timeline(Columns(table)).order
+        order = Timeline(Columns(table, roles)).order
         # The hac covariance is the same backwards, so such rows can stay as they were given.
         table = table.iloc[order] if spec.time_series or (np.diff(order) != -1).any() else table
-    columns = Columns(table)
+    columns = Columns(table, roles)
     weights = _weights(columns, settings.weights)
     with within("clusters"):
         labels = columns.labels(settings.clusters) if settings.clusters else None
+    with within("absorb"):
+        groups = columns.labels(settings.absorb) if settings.absorb else None
     dataset: Dataset = (imported(spec.reader) if spec.reader else read)(settings, table)
     weights, lags = weights[dataset.rows], settings.lags
     if not weights.any():
         raise SettingError("weights", "every row that is used has a weight of zero.")
     clusters = None if labels is None else _numbered(np.asarray(labels[dataset.rows]), weights)
     if cov_type == "hac":
-        # The default is Newey and West's rule of thumb.
-        lags = int(4 * (len(weights) / 100) ** (2 / 9)) if lags is None else lags
+        lags = int(default_lags(len(weights))) if lags is None else lags
         if lags >= len(weights):
             raise SettingError("lags", f"there are only {len(weights)} rows. Use fewer lags.")
     if serial and (weights != 1).any():
-        problem = f"{serial} reads the rows as a time series, in which each counts once."
-        raise SettingError("weights", f"{problem} Remove the weights.")
+        raise refuse_weights(serial)
     cautions = list(Timeline(columns).series_cautions(dataset.rows, serial)) if serial else []
-    reader = serial or (spec.kind if panel and not panel[1] else "a lag" if settings.lagged else "")
-    if reader:
+    timed = bool(roles and roles.time)  # Then a lag minds the gaps, and so does a chain.
+    follows = spec.kind if spec.panel_columns() else "a lag" if settings.lagged else ""
+    if reader := serial or follows * (not timed):
         cautions += Timeline(columns).order_cautions(reader, series=bool(serial))
+    absorbed = None
+    if groups is not None:
+        spec.require_absorbing(spec.model(dataset.model))
+        absorbed = pd.factorize(np.asarray(groups[dataset.rows]))[0]
+        dataset = _absorbing(dataset, absorbed, weights, str(settings.absorb))
     listed = settings.exogenous is not None
-    return Setup(spec, dataset, weights, cov_type, clusters, lags, listed, tuple(cautions))
+    return Setup(
+        spec, dataset, weights, cov_type, clusters, lags, listed, tuple(cautions), roles, absorbed
+    )
+
+
+def _check_roles(settings: FitSpec, table: pd.DataFrame) -> None:
+    """Refuse a column of units or times that is not there, and two rows in one place."""
+    if (roles := settings.roles) is None:
+        return
+    columns = Columns(table, roles)
+    paths = (
+        [("panel", "unit"), ("panel", "time")] if settings.panel else [("individual",), ("time",)]
+    )
+    for path, name in zip(paths, roles[:2], strict=True):
+        with within(*path):
+            if name:
+                columns.labels(name)
+    Timeline(columns).require_distinct()
+
+
+def _absorbing(dataset: Dataset, groups: np.ndarray, weights: np.ndarray, column: str) -> Dataset:
+    """Return the data less each group's means, and the model without its constant."""
+
+    def others(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name for name in names if name != INTERCEPT)
+
+    whole = dataset.model
+    equations = tuple(one._replace(terms=others(one.terms)) for one in whole.equations)
+    if not all(one.terms for one in equations):
+        raise SettingError("absorb", "this takes the constant's place. Add another term.")
+    variables, exogenous = others(whole.variables), others(whole.exogenous)
+    model = replace(whole, variables=variables, equations=equations, exogenous=exogenous)
+    values = net_of_means(dataset.values[:, whole.columns(variables)], groups, weights)
+    for place in np.flatnonzero(~values.any(axis=0))[:1]:
+        problem = (
+            f"'{variables[place]}' does not vary within any '{column}', so nothing is left of it."
+        )
+        raise SettingError("absorb", f"{problem} Remove it from the model, or remove this.")
+    return replace(dataset, model=model, values=values)
 
 
 def _weights(columns: Columns, name: str | None) -> np.ndarray:

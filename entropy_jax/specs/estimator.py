@@ -1,7 +1,7 @@
 """What a study needs to know of an estimator, without fitting it."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
@@ -38,6 +38,12 @@ class FittedEquation(Spec):
         constant = [] if "0" in terms else [INTERCEPT]
         named = [term for term in terms if term not in ("0", "1")]
         return {"lhs": left.strip() or None, "terms": list(unique(constant + named))}
+
+    def written(self, response: str, columns: Collection[str] = ()) -> str:
+        """Return the equation as a formula, with backticks round whatever is among ``columns``."""
+        names = [self.lhs or response, *(term for term in self.terms if term != INTERCEPT)]
+        left, *right = (f"`{name}`" if name in columns else name for name in names)
+        return f"{left} ~ {' + '.join([str(int(INTERCEPT in self.terms)), *right])}"
 
 
 def _summands(text: str) -> Iterator[str]:

@@ -1,17 +1,17 @@
 """The settings of one fit, from a model file or from the arguments of ``fit``."""
 
 import re
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from entropy_jax.specs.base import Name, OneOrMore, Spec, Version, Whole
+from entropy_jax.specs.base import Name, OneOrMore, Spec, Version
 from entropy_jax.specs.data_file import DataFile
-from entropy_jax.specs.errors import SettingError, one_of
+from entropy_jax.specs.errors import SettingError
 from entropy_jax.specs.estimator import ESTIMATORS
+from entropy_jax.specs.model_keys import ModelKeys, check_covariance
 from entropy_jax.specs.study import Estimator
 
-CovType = Literal["unadjusted", "robust", "clustered", "hac"]
 _NAME_INPUTS = "Name each input's columns under inputs, as in K: {price: pk, share: sk}."
 
 
@@ -23,14 +23,42 @@ class InputColumns(Spec):
     """Its share of total cost."""
 
 
-class FitSpec(Spec):
+class PanelColumns(Spec):
+    """The columns that say whose each row is, and when."""
+
+    unit: Name | None = None
+    """By default all rows are one series."""
+    time: Name | None = None
+    """Numbers or dates. By default a unit's rows are consecutive periods."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.unit == self.time:
+            advice = "Write {unit: firm, time: year}, or {time: year} for one series."
+            raise SettingError(
+                (), f"this names {'one column twice' if self.unit else 'no column'}. {advice}"
+            )
+        return self
+
+
+class Roles(NamedTuple):
+    """A table's columns of units and times. Unless they are ``required``, new rows may lack them.
+
+    ``period`` is the step between times, once the fitted data have shown it.
+    """
+
+    unit: str | None
+    time: str | None
+    required: bool = True
+    period: float | None = None
+
+
+class FitSpec(ModelKeys):
     """One model, to be fitted to a table."""
 
     version: Version = 1
     description: str | None = None
     data: DataFile = DataFile()
-    formula: Name | None = None
-    """One equation, such as log(price) ~ mpg + weight."""
     equations: Annotated[dict[Name, Name], Field(min_length=1)] | None = None
     """A system: formulas by name."""
     inputs: dict[Name, InputColumns] | None = None
@@ -42,30 +70,28 @@ class FitSpec(Spec):
     exogenous: Annotated[list[Name], OneOrMore] | None = None
     """Every instrument. Any other regressor is endogenous. The model's constant is implied."""
     estimator: Estimator
-    weights: Name | None = None
-    """The column that says how many times each row counts."""
-    cov_type: CovType = "unadjusted"
-    clusters: Name | None = None
-    """The column that groups the rows, for the clustered covariance."""
-    lags: Whole | None = None
-    """The lags of the hac covariance."""
+    panel: PanelColumns | None = None
+    """The columns of units and of times. Lags then follow the time within each unit."""
 
     @property
     def row_columns(self) -> list[str]:
         """The columns that describe the rows. A row that lacks one of them is dropped."""
-        return [name for name in (self.weights, self.clusters) if name]
+        places = (self.panel.unit, self.panel.time) if self.panel else ()
+        return [name for name in (self.weights, self.clusters, self.absorb, *places) if name]
+
+    @property
+    def roles(self) -> Roles | None:
+        """The columns that place each row, whether ``panel`` or the estimator names them."""
+        own = self.estimator.panel_columns()
+        if self.panel is None:
+            return own and Roles(*own, required=False)
+        return Roles(self.panel.unit, self.panel.time)
 
     @property
     def lagged(self) -> bool:
         """Whether a formula or an instrument takes values from other rows."""
         texts = [self.formula or "", *(self.equations or {}).values(), *(self.exogenous or ())]
         return any(re.search(r"\b(lag|diff)\(", text) for text in texts)
-
-    @field_validator("cov_type", mode="before")
-    @classmethod
-    def _known(cls, given: Any) -> Any:
-        one_of((), given, get_args(CovType))
-        return given
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
@@ -90,13 +116,9 @@ class FitSpec(Spec):
         return self
 
     @model_validator(mode="after")
-    def _check_covariance(self) -> Self:
-        for name, user in (("clusters", "clustered"), ("lags", "hac")):
-            if getattr(self, name) is not None and self.cov_type != user:
-                problem = f"this applies only when cov_type is '{user}'."
-                raise SettingError(name, f"{problem} Set that too.")
-        if self.cov_type == "clustered" and self.clusters is None:
-            raise SettingError(
-                "clusters", "the clustered covariance needs them. Name their column."
-            )
+    def _check_rows(self) -> Self:
+        check_covariance(self)
+        if self.panel and any(self.estimator.panel_columns() or ()):
+            problem = f"the settings of {self.estimator.kind} name such columns too."
+            raise SettingError("panel", f"{problem} Name them in one place.")
         return self

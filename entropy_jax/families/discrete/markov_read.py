@@ -38,13 +38,12 @@ def read_transitions(settings: FitSpec, table: pd.DataFrame) -> Panel:
     One outcome is a column of states. Several are the states' shares or counts.
     """
     spec = cast(Markov, settings.estimator)
-    sides, columns = Sides(settings, table), Columns(table)
+    sides, columns = Sides(settings, table), Columns(table, settings.roles)
     outcomes, shares = sides.outcomes, len(sides.outcomes) > 1
-    roles = {name: column for name in ("individual", "time") if (column := getattr(spec, name))}
+    roles = [name for name in (settings.roles or ())[:2] if isinstance(name, str)]
     missing = missing_states(outcomes, columns)
-    for name, column in roles.items():
-        with within(name):
-            missing |= pd.isna(columns.labels(column))
+    for name in roles:
+        missing |= pd.isna(columns.labels(name))
     rows = np.flatnonzero(~missing)
     if len(rows) < 2:
         raise columns.fault(
@@ -61,7 +60,7 @@ def read_transitions(settings: FitSpec, table: pd.DataFrame) -> Panel:
     if not (following >= 0).any():
         problem = "no individual has rows in two consecutive periods. Check individual and time."
         raise columns.fault(None, problem)
-    dataset = sides.regressors(np.flatnonzero(following >= 0), list(roles.values()))
+    dataset = sides.regressors(np.flatnonzero(following >= 0), roles)
     starts = dataset.rows
     model = ChainModel.of(
         "share" if shares else outcomes[0].name, states, dataset.model.regressors, shares
@@ -120,7 +119,7 @@ def _successors(spec: Markov, columns: Columns, rows: np.ndarray) -> tuple[np.nd
     line = Timeline(columns)
     owners, times = line.owners, np.empty(len(line.order))
     times[line.order] = pd.Series(line.order).groupby(owners[line.order]).cumcount()
-    times = line.clock.times if spec.time and line.clock else times
+    times = line.clock.times if line.timed and line.clock else times
     ordered = rows[np.lexsort((times[rows], owners[rows]))]
     same, apart = np.diff(owners[ordered]) == 0, np.diff(times[ordered])
     for first in np.flatnonzero(same & (apart == 0))[:1]:

@@ -95,7 +95,7 @@ class MarkovFit(result.DiscreteFit):
         if data is None:
             return pd.DataFrame(self.fitted_values)
         chain, frame = self._chain, self._new_rows(data)
-        columns, outcomes = Columns(frame), chain.panel.outcomes
+        columns, outcomes = Columns(frame, self._setup.roles), chain.panel.outcomes
         if not chain.model.shares and outcomes[0].column:
             columns.expect(outcomes[0].column, chain.states)
         rows = np.flatnonzero(~missing_states(outcomes, columns))

@@ -38,6 +38,7 @@ class Sides:
                 raise SettingError((), "give the outcome before the ~, and 1 or terms after it.")
             self.outcomes = [Expression(term[0]) for term in terms]
         self.right, self.table, self.keep = right, table, settings.row_columns
+        self.roles = settings.roles
 
     def regressors(self, rows: np.ndarray, roles: Sequence[str] = ()) -> Dataset:
         """Return the right side for the complete ones of these rows.
@@ -52,6 +53,7 @@ class Sides:
                 f"`{_POSITION}` ~ {self.right}",
                 self.table.assign(**{_POSITION: positions}),
                 keep=[*self.keep, *own, *map(tidy, roles)],
+                roles=self.roles,
             )
         except SettingError as error:  # The added column is none for the user to choose.
             raise SettingError(error.path, error.problem.replace(f", {_POSITION}", "")) from None
@@ -96,7 +98,7 @@ def require_choice(outcome: Expression, names: Sequence[str]) -> None:
 def read_choices(settings: FitSpec, table: pd.DataFrame) -> Dataset:
     """Return an indicator for each category of the outcome, and the regressors."""
     spec = cast(GmeMultinomial, settings.estimator)
-    sides, columns = Sides(settings, table), Columns(table)
+    sides, columns = Sides(settings, table), Columns(table, settings.roles)
     outcome, *more = sides.outcomes
     with within("formula"):
         if more:

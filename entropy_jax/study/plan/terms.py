@@ -10,7 +10,7 @@ from entropy_jax.data.expressions import VOCABULARY, Expression
 from entropy_jax.data.terms import Term, parse_equation, parse_terms
 from entropy_jax.specs import expressions
 from entropy_jax.specs.errors import Caution, Path, SettingError, within
-from entropy_jax.specs.estimator import EstimatorSpec, FittedEquation, require_variables
+from entropy_jax.specs.estimator import EstimatorSpec, require_variables
 from entropy_jax.specs.frame import CONSTANT
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, unique
 from entropy_jax.specs.model_keys import ModelKeys
@@ -46,8 +46,11 @@ def read_terms(
     if keys.formula:
         equations = [reader.equation(None, keys.formula, ("formula",))]
     elif estimator.equations:
+        left = {equation.name: equation.response for equation in base.equations}
         equations = [
-            reader.equation(name, _formula(name, one, base), ("equations", name))
+            reader.equation(
+                name, one.written(left.get(name, name), base.variables), ("equations", name)
+            )
             for name, one in estimator.equations.items()
         ]
     else:
@@ -82,16 +85,6 @@ def read_terms(
         problem = f"the lags reach over {lost:,} rows, and a series has only {periods:,}."
         raise SettingError(reader.path[:1], f"{problem} Use shorter lags, or a larger n.")
     return Terms(model, reader.columns, reader.numbers, lost, doubts)
-
-
-def _formula(name: str, given: FittedEquation, base: Model) -> str:
-    def quoted(text: str) -> str:
-        return f"`{text}`" if text in base.variables else text
-
-    responses = {equation.name: equation.response for equation in base.equations}
-    terms = [quoted(term) for term in given.terms if term != INTERCEPT]
-    right = " + ".join([str(int(INTERCEPT in given.terms)), *terms])
-    return f"{quoted(given.lhs or responses.get(name, name))} ~ {right}"
 
 
 class _Reader:
