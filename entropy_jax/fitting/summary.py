@@ -33,6 +33,9 @@ def summarise(fit: EntropyMeasures, setup: Setup, level: float) -> Summary:
     if not fit.converged:
         return Summary(title, facts, [], [fit.message])
 
+    if setup.absorbed is not None:
+        groups = len(np.unique(setup.absorbed[setup.weights > 0]))
+        facts.append(("Absorbed", f"the means of {groups:,} groups; R-squared is within them"))
     facts += [("Covariance", covariance.describe(setup)), ("R-squared", _rsquared(fit))]
     tables, notes = [coefficient_table(fit, setup, level)], []
     if fit._unshrunk is not None:

@@ -115,9 +115,10 @@ class EstimatorSpec(ModelKeys, Component):
 
     def require_absorbing(self, model: Model) -> None:
         """Refuse ``absorb``, unless taking out groups' means is the same as fitting them."""
-        if self.reader or self.time_series or not is_linear(model):
-            problem = f"this is for linear regressions on independent groups, which {self.kind} is"
-            raise SettingError("absorb", f"{problem} not here. Remove it.")
+        regression = self.one_solve or self.linearised or self.user_code
+        if self.reader or self.time_series or not (regression and is_linear(model)):
+            problem = f"{self.kind} cannot take out the means of groups."
+            raise SettingError("absorb", f"{problem} Use a linear kind such as ols or gme.")
         if self.test_names(model) and getattr(self, "tests", None):
             problem = "these count every row as free, and absorb has fitted a mean to each group."
             raise SettingError("tests", f"{problem} Remove them, and use a Wald test.")

@@ -106,7 +106,7 @@ def test_missing_standard_errors_are_null_with_one_warning(command, model):
         ("version: 1", "lags: 2", "m.yaml:1: lags: this applies only when cov_type is 'hac'"),
         ("version: 1", "cov_type: hac\nlags: 30", "m.yaml:2: lags: there are only 30 rows"),
         ("version: 1", "weights: y", r"cars.csv, line \d+: the weight is -"),
-        ("kind: gme", "kind: gme\n  exogenous: [z]", "m.yaml:6: estimator.exogenous: .*top level"),
+        ("kind: gme", "kind: gme\n  exogenous: [zz]", "m.yaml:6: estimator.exogenous.*no column"),
         ("{default:", "{xx: [0, 1], default:", "m.yaml:6: estimator.supports.xx: "),
         ("kind: gme", "kind: gmee", "m.yaml:5: estimator.kind: .* Did you mean 'gme'"),
         ("cars.csv", "none.csv", "m.yaml:2: data: there is no file"),

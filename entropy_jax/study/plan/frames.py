@@ -57,36 +57,26 @@ def fitted(estimator: EstimatorSpec, population: Population, design: str) -> Fit
         if estimator.takes_inputs or (estimator.reader and type(base) not in (Model, OwnModel)):
             problem = f"{estimator.kind} takes its model from the design. Remove this."
             raise SettingError("absorb" if keys.absorb else _written(estimator, keys), problem)
-        base, columns, numbers, lost, doubts = read_terms(
-            estimator, keys, base, *series_of(population), population.n
-        )
+        base, columns, numbers, lost, doubts = read_terms(estimator, keys, population)
         listed = None if estimator.exogenous is None else list(base.exogenous)
         reader = estimator.model_copy(update={"equations": None, "exogenous": listed})
         cautions += doubts if estimator.uses_instruments else ()
     model = reader.model(base)
     if not estimator.parameters(model):
+        if not base.equations:
+            raise SettingError("formula", "the design implies no model. Add one, such as y ~ x.")
         problem = f"the design '{design}' gives it nothing to estimate."
         raise SettingError("kind", f"{problem} Choose the design's own estimator.")
     population = population._replace(cov_type=keys.cov_type)
     arguments = reader.arguments(model, population)
     cautions += reader.cautions(model, population)
-    if not columns and _missing(population):
+    if not columns and population.missing:
         columns = {name: ("name", place) for place, name in enumerate(base.variables)}
     if not columns and all(getattr(keys, x) == getattr(_NONE, x) for x in MODEL_KEYS[1:]):
         return Fitted(model, arguments, None, cautions)
     framing = _framing(estimator, keys, population, model, columns, numbers, lost)
     _check(estimator, keys, model, arguments, framing)
     return Fitted(model, arguments, framing, [*cautions, *_cautions(estimator, model, framing)])
-
-
-def series_of(population: Population) -> tuple[str | None, int]:
-    """Return the column of units, if there is one, and their count."""
-    unit = (getattr(population, "panel", None) or [None])[0]
-    return unit, population.n // (getattr(population, "periods", None) or population.n)
-
-
-def _missing(population: Population) -> tuple[str, ...]:
-    return getattr(population, "missing", ())
 
 
 def _keys(estimator: EstimatorSpec) -> ModelKeys:
@@ -122,7 +112,8 @@ def _framing(
     numbers: list[float],
     lost: int,
 ) -> Framing:
-    variables, (unit, units) = population.model.variables, series_of(population)
+    variables, unit = population.model.variables, (population.panel or [None])[0]
+    units = population.n // (population.periods or population.n)
 
     def place(key: str, name: str | None) -> int | None:
         with within(key):
@@ -136,7 +127,7 @@ def _framing(
     frame = Frame(
         sandwich_of(estimator, model, keys.cov_type),
         tuple(columns[name] if name in read else None for name in model.variables if columns),
-        tuple(population.model.columns(_missing(population))),
+        tuple(population.model.columns(population.missing)),
         place("design", unit),
         *(place(key, getattr(keys, key)) for key in ("weights", "absorb", "clusters")),
         serial=serial,

@@ -23,7 +23,8 @@ def _task_bytes(unit: Unit, most: int | None) -> int:
     sample = rows * len(unit.source.population.model.variables)
     capacity = default_capacity(unit.source, [unit], most)
     kept = sample + 2 * (6 * size + unit.covariance_size**2 // 2)
-    working = 2 * sample + 2 * rows * size + 4 * size**2
+    framed = rows * len(unit.model.variables) * (unit.framing is not None)
+    working = 2 * (sample + framed) + 2 * rows * size + 4 * size**2
     return 8 * (capacity * kept + min(capacity, _BATCH) * working)
 
 

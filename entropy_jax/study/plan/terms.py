@@ -9,6 +9,7 @@ from entropy_jax.data.endogeneity import default_instruments, doubtful_instrumen
 from entropy_jax.data.expressions import VOCABULARY, Expression
 from entropy_jax.data.terms import Term, parse_equation, parse_terms
 from entropy_jax.specs import expressions
+from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import Caution, Path, SettingError, within
 from entropy_jax.specs.estimator import EstimatorSpec, require_variables
 from entropy_jax.specs.frame import CONSTANT
@@ -38,11 +39,9 @@ class Terms(NamedTuple):
     doubts: list[Caution]
 
 
-def read_terms(
-    estimator: EstimatorSpec, keys: ModelKeys, base: Model, unit: str | None, units: int, n: int
-) -> Terms:
+def read_terms(estimator: EstimatorSpec, keys: ModelKeys, population: Population) -> Terms:
     """Return the model that the keys state. What they leave out is the design's own."""
-    reader = _Reader(base, unit, keys)
+    base, reader = population.model, _Reader(population, keys)
     if keys.formula:
         equations = [reader.equation(None, keys.formula, ("formula",))]
     elif estimator.equations:
@@ -58,8 +57,6 @@ def read_terms(
             Equation(one.name, *reader.variables([one.response]), reader.variables(one.terms))
             for one in base.equations
         ]
-    if not equations:
-        raise SettingError("formula", "the design implies no model. Add one, such as y ~ x.")
     constant = [INTERCEPT] if INTERCEPT in reader.columns else []
     if estimator.exogenous is not None:
         exogenous = [*constant, *reader.instruments(estimator.exogenous)]
@@ -81,7 +78,7 @@ def read_terms(
     doubts = list(doubtful_instruments(model, reader.inputs, stated))
     lags = [0, *(lag for used in reader.inputs.values() for _, lag in used)]
     lost = max(lags) - min(lags)
-    if lost >= (periods := n // units):
+    if lost >= (periods := population.periods or population.n):
         problem = f"the lags reach over {lost:,} rows, and a series has only {periods:,}."
         raise SettingError(reader.path[:1], f"{problem} Use shorter lags, or a larger n.")
     return Terms(model, reader.columns, reader.numbers, lost, doubts)
@@ -90,9 +87,9 @@ def read_terms(
 class _Reader:
     """The columns that formulas have asked for so far, under the names that a fit gives them."""
 
-    def __init__(self, base: Model, unit: str | None, keys: ModelKeys) -> None:
-        self.base, self.absorbs = base, keys.absorb is not None
-        roles = {INTERCEPT, keys.weights, keys.clusters, keys.absorb, unit}
+    def __init__(self, population: Population, keys: ModelKeys) -> None:
+        self.base, self.absorbs = population.model, keys.absorb is not None
+        roles = {INTERCEPT, keys.weights, keys.clusters, keys.absorb, *(population.panel or ())}
         self.available = [name for name in self.base.variables if name not in roles]
         self.columns: dict[str, Tree] = {}
         self.inputs: dict[str, list[tuple[str, int]]] = {}

@@ -33,7 +33,7 @@ class Draws:
     ``prediction_error``, and a test has its p-value as ``estimate``. Under variance reduction a
     parameter may have a ``control``, and it and a group a ``square_control``.
 
-    ``size`` counts the target's parameters, ``n`` a sample's rows, and
+    ``size`` counts the target's parameters, ``n`` the rows that a fit has free, and
     ``terms`` those of the equation that the first parameter is in. For a figure, ``run`` counts the
     replications that were run, whether they are kept here or not.
     """
@@ -133,7 +133,10 @@ class StoredUnit:
             equation = parameters[target.positions[0]].equation
             equation = equation or parameters[0].equation  # A derived value has none of its own.
             terms = sum(parameter.equation == equation for parameter in parameters)
-        return Draws(vectors, len(target.positions), self.unit.source.population.n, terms)
+        rows, framing = self.unit.source.population.n, self.unit.framing
+        if framing is not None:  # With G clusters, a test has G - 1 degrees of freedom.
+            rows = framing.clusters - 1 + terms if framing.clusters else framing.rows
+        return Draws(vectors, len(target.positions), rows, terms)
 
 
 def count_stored(spans: Iterable[range], count: int) -> int:
