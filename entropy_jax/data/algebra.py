@@ -11,8 +11,10 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet, Token
 
-from entropy_jax.data.aliases import SYNTAX, alias, label
+from entropy_jax.data.aliases import SYNTAX, alias, label, undisguised
+from entropy_jax.data.expressions import VOCABULARY
 from entropy_jax.specs.errors import SettingError
+from entropy_jax.specs.expressions import parse
 
 MAX_TERMS = 100_000
 _MAX_PAIRS = 10**7
@@ -30,6 +32,8 @@ def expand(text: str, columns: tuple[str, ...]) -> Any:
     except SettingError:
         raise
     except Exception as error:  # The parser has no one class for what it cannot read.
+        if isinstance(error, SyntaxError) and error.text:  # A term's own parser says where.
+            parse(undisguised(error.text.strip()), VOCABULARY)
         problem = label(str(getattr(error, "msg", error)).partition("\n")[0]).rstrip(".")
         problem = problem if isinstance(error, FormulaicError | SyntaxError) else "invalid syntax"
         advice = "Write it as y ~ x1 + log(x2), with `backticks` round a name that has spaces."

@@ -6,9 +6,10 @@ import re
 from entropy_jax.data.columns import tidy
 from entropy_jax.specs.tokens import KEYWORDS, NAME
 
-_PIECE = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|(?<![\w.])[^\W\d][\w.]*|\^""")
+_PIECE = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|(?<![\w.])[^\W\d][\w.]*|[\^≥≤≠×]""")
 _ALIAS = re.compile(r"_u([0-9a-f]+)_")
 _TEXT_OR_ALIAS = re.compile(rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\b{_ALIAS.pattern}\b""")
+_SIGNS = {"^": "**", "≥": ">=", "≤": "<=", "≠": "!=", "×": "*"}
 SYNTAX = {"and", "or", "not", "in", "True", "False"}
 
 
@@ -58,8 +59,8 @@ def disguised(formula: str) -> str:
 
 def _disguise(found: re.Match[str]) -> str:
     piece = found[0]
-    if piece == "^":
-        return "**"
+    if piece in _SIGNS:
+        return _SIGNS[piece]
     if piece[0] in "'\"" or piece in SYNTAX or found.string[found.end() :].startswith("("):
         return piece
     return alias(tidy(piece.strip("`")))

@@ -45,7 +45,7 @@ VOCABULARY = Vocabulary(
     },
     formula=True,
     longest=expressions.LONGEST,
-    deepest=101,
+    deepest=120,
 )
 _EQUALITIES = {"==": np.equal, "!=": np.not_equal}
 _MAX_COLUMNS = 50

@@ -159,6 +159,13 @@ def test_bad_text_is_explained(text, message):
         parse(text, Vocabulary(POINT))
 
 
+def test_a_formulas_term_has_the_same_signs_and_messages():
+    frame = pd.DataFrame({"y": [1.0, 2], "x": [-1.0, 1]})
+    assert build("y ~ I(2×x ≥ 0)", frame).model.variables[-1] == "I(2 * x >= 0)"
+    with pytest.raises(InputError, match=re.escape("in 'I(2 x)' at character 5, expected")):
+        build("y ~ I(2 x)", frame)
+
+
 def test_a_parameter_that_is_spelt_loosely_is_not_read_as_a_function():
     with pytest.raises(InputError, match=re.escape("Did you mean 'max(x, 0)'?")):
         parse_relations("max(x,0) = 0", ["x", "max(x, 0)"])

@@ -14,7 +14,8 @@ from entropy_jax.families.equations.steps import Noise, Schedule
 from entropy_jax.specs.operations import evaluate
 
 _FUNCTIONS = DRAWS | {"is_number": lambda x: jnp.where(jnp.isnan(x), 0.0, 1.0)}
-_UNROLL = 1
+_UNROLL = 4  # It saves a quarter of an AR(1)'s time. A heavier step would only compile for longer.
+_LIGHT = 30
 
 
 def simulate(
@@ -133,7 +134,9 @@ def _scan(
         later = {x: jnp.concatenate([now[x][None], kept[:-1]]) for x, kept in past.items()}
         return later, {place: now[place] for place in inside if place in wanted}
 
-    paths = lax.scan(advance, past, moving, length=shape[1], unroll=_UNROLL)[1]
+    work = [node[0] for place in inside for node in steps[place].nodes()]
+    light = len(work) <= _LIGHT and DRAWS.keys() & work <= {"normal"}
+    paths = lax.scan(advance, past, moving, shape[1], unroll=_UNROLL if light else 1)[1]
     return {place: path.T for place, path in paths.items()}
 
 

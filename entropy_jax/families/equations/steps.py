@@ -1,6 +1,6 @@
 """A design as steps that hold no name and no number, and the order in which to take them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -23,7 +23,14 @@ class Step(NamedTuple):
         """Return the steps that this one reads."""
         if self.kind == "lag":
             return {self.detail.source, self.detail.start}
-        return set(_names(self.detail)) if self.kind == "value" else set()
+        return {node[1] for node in self.nodes() if node[0] == "name"}
+
+    def nodes(self) -> list[Tree]:
+        """Return every part of a value's tree."""
+        found = [self.detail] if self.kind == "value" else []
+        for node in found:
+            found += () if node[0] in LEAVES else node[1:]
+        return found
 
 
 class Lag(NamedTuple):
@@ -110,13 +117,6 @@ def add_gaps(steps: list[Step], missing: int, yes: int, no: int) -> dict[int, in
         else:
             steps.append(Step(kind, gap(detail)))
     return gaps
-
-
-def _names(tree: Tree) -> Iterator[int]:
-    if tree[0] == "name":
-        yield tree[1]
-    for operand in () if tree[0] in LEAVES else tree[1:]:
-        yield from _names(operand)
 
 
 def _outside_cycles(inputs: Mapping[int, set[int]]) -> tuple[int, ...]:
