@@ -14,6 +14,8 @@ def peak_bytes(study: Study, threads: int) -> int:
     """Return a rough estimate of the most memory that one process holds at once."""
     task = max(_task_bytes(unit, study.spec.chunk_size) for unit in study.units)
     summary = _SUMMARY_BYTES * max(cell.replications for cell in study.cells)
+    if study.spec.variance_reduction:  # The controls, and the terms that they adjust.
+        summary += summary // 2
     return _PROCESS_BYTES + max(threads * task, summary)
 
 
@@ -22,7 +24,7 @@ def _task_bytes(unit: Unit, most: int | None) -> int:
     rows, size = unit.source.rows, len(unit.parameters)
     sample = rows * len(unit.source.population.model.variables)
     capacity = default_capacity(unit.source, [unit], most)
-    kept = sample + 2 * (6 * size + unit.covariance_size**2 // 2)
+    kept = sample + 2 * ((6 + 2 * unit.controlled) * size + unit.covariance_size**2 // 2)
     framed = rows * len(unit.model.variables) * (unit.framing is not None)
     working = 2 * (sample + framed) + 2 * rows * size + 4 * size**2
     return 8 * (capacity * kept + min(capacity, _BATCH) * working)

@@ -37,7 +37,7 @@ class Controlling(NamedTuple):
 
 def compute(task: Task, unit: Unit, data: Array, lanes: int) -> np.ndarray:
     """Return the ``controls`` of a chunk, from the data of the task's samples."""
-    (program, traced), source, count = _bound(unit), task.source, task.stop - task.start
+    (program, traced), source, count = bound(unit), task.source, task.stop - task.start
     numbers = np.int32(task.start), np.int32(source.population.n), np.int32(count)
     words = streams.stream_words(source)
     found = compiler.call(
@@ -121,8 +121,8 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _bound(unit: Unit) -> tuple[Program, list[np.ndarray]]:
-    """Linearise the estimator where it would be, if a sample were just like the population."""
+def bound(unit: Unit) -> tuple[Program, list[np.ndarray]]:
+    """Return a unit's :func:`controls`, linearised where the population would put its estimate."""
     noise, estimator, n = noise_of(unit.source), unit.estimator, unit.source.population.n
     assert noise is not None
     assert estimator.linearised is not None

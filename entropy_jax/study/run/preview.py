@@ -37,8 +37,13 @@ def dry_run(study: Study) -> str:
 
 
 def compilations(study: Study) -> tuple[int, int]:
-    """Return how many distinct programs simulate the study's samples, and how many fit them."""
+    """Return how many distinct programs simulate the study's samples, and how many fit them.
+
+    Those that compute control variates count among the second.
+    """
     from entropy_jax.programs.binding import bind  # JAX is slow to import.
+    from entropy_jax.programs.compiler import numerics
+    from entropy_jax.study.run import controls
     from entropy_jax.study.run.kernels import bound
 
     def shapes(traced: list[np.ndarray]) -> Hashable:
@@ -47,7 +52,7 @@ def compilations(study: Study) -> tuple[int, int]:
     by_source: dict[Source, list[Unit]] = {}
     for unit in study.units:
         by_source.setdefault(unit.source, []).append(unit)
-    simulating, fitting = set(), set()
+    simulating, fitting = set[Hashable](), set[Hashable]()
     for source, units in by_source.items():
         design, population = source.design, source.population
         shape = (source.rows, default_capacity(source, units, study.spec.chunk_size))
@@ -56,4 +61,8 @@ def compilations(study: Study) -> tuple[int, int]:
         for unit in units:
             static, traced = bound(unit)
             fitting.add((static, shapes(traced), len(population.truth), shape))
+            if unit.controlled:
+                with numerics():
+                    program, traced = controls.bound(unit)
+                fitting.add((program, shapes(traced), shape))
     return len(simulating), len(fitting)

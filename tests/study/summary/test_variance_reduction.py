@@ -13,6 +13,7 @@ from entropy_jax.report.pipeline import merge
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.controls import POWERS, reach
 from entropy_jax.study.run import kernels
+from entropy_jax.study.run.preview import compilations
 from entropy_jax.study.store import chunks
 from entropy_jax.study.summary.adjusted import controlled_mean
 
@@ -111,6 +112,21 @@ def test_shards_and_resuming_give_the_same_summary(whole, tmp_path):
     assert_same(merge(shards, tmp_path / "merged", overwrite=False), whole)
     run(tmp_path / "resumed", replications=111)
     assert_same(run(tmp_path / "resumed"), whole)
+
+
+@pytest.mark.slow
+def test_workers_chunks_and_padding_give_the_same_summary(tmp_path):
+    errors = {"distribution": "contaminated", "contaminant": {"mean": 4}, "truncate": 2, "ar1": 0.5}
+    study = STUDY | {"design": DESIGN | {"errors": errors}}
+    alone = ej.run(study, out=tmp_path / "a", report=False).summary
+    study |= {"chunk_size": 37, "sweep": {"design.n": [20, 70]}}
+    padded = ej.run(study, out=tmp_path / "b", report=False, workers=1).summary
+    padded = padded[padded.pop("design.n") == 20]
+    pd.testing.assert_frame_equal(padded, alone, rtol=1e-9)
+
+
+def test_the_preview_counts_the_program_of_the_controls():
+    assert compilations(Study(STUDY | {"estimators": {"a": "ols", "b": "gme"}})) == (1, 3)
 
 
 def test_switching_it_on_or_off_fits_nothing_and_loses_nothing(whole, tmp_path, monkeypatch):
