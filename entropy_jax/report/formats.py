@@ -7,6 +7,7 @@ from typing import Any
 
 ABSENT = "–"
 _SMALL_SAMPLE = 30
+_MOST_DECIMALS = 7
 
 
 def number(value: float, digits: int = 5) -> str:
@@ -65,6 +66,7 @@ def _decimals(mcse: float) -> int:
 def shared_decimals(errors: Iterable[float]) -> int | None:
     """Return the decimals that suit most values with these errors; None if there are no errors."""
     own = sorted(_decimals(error) for error in errors if 0 < error < math.inf)
+    own = [decimals for decimals in own if decimals <= _MOST_DECIMALS] or own
     return own[(len(own) - 1) // 2] if own else None
 
 
@@ -74,16 +76,19 @@ def with_error(
     """Return "value" and "(mcse)", both to the second significant digit of the error.
 
     They take the ``shared`` decimals of their neighbours instead, if that leaves the error one to
-    three digits. ``digits`` decimals are used whatever the error.
+    three digits, or if both are mere rounding beside those. ``digits`` decimals are used
+    whatever the error.
     """
     if not math.isfinite(value):
         return ABSENT if math.isnan(value) else str(value), ""
     decimals = _decimals(mcse) if 0 < mcse < math.inf else None
     if shared is not None and (decimals is None or abs(shared - decimals) <= 1):
         decimals = shared
+    if shared is not None and max(abs(value), mcse) < 10.0 ** -(shared + 1):
+        decimals = shared
     if (decimals := decimals if digits is None else digits) is None:
         return f"{value:.4g}", ""
     known = math.isfinite(mcse)
-    if (decimals > 7 and digits is None) or abs(value) >= 1e6:
+    if (decimals > _MOST_DECIMALS and digits is None) or abs(value) >= 1e6:
         return f"{value:.3g}", f"({mcse:.1g})" * known
     return f"{value:z.{decimals}f}", f"({mcse:.{decimals}f})" * known

@@ -12,6 +12,7 @@ import entropy_jax as ej
 from entropy_jax.core.status import Status
 from entropy_jax.report import terminal
 from entropy_jax.report.figures.scales import best_scale, distinct_texts
+from entropy_jax.report.formats import shared_decimals, with_error
 from entropy_jax.report.names import Names
 from entropy_jax.specs.statistics import STATISTICS
 from entropy_jax.study.summary.differences import ratio
@@ -173,6 +174,27 @@ def test_a_figure_draws_the_summary_and_tells_its_lines_and_values_apart(result)
     assert "GME, 190 of 200" in note
 
 
+def test_a_figure_holds_an_axis_that_has_no_place_at_its_middle_and_says_so(result, tmp_path):
+    settings = {"x": STRETCH, "y": "rmse", "panels": N, "where": {"parameter": "x1"}}
+    figure = result.plot(**settings, path=tmp_path / "held.svg")
+    assert figure.texts[0].get_text().startswith(r"At $\rho$ = 0.99.")
+    rows = result.summary.query("statistic == 'rmse' and parameter == 'x1' and estimator == 'gme'")
+    rows = rows[(rows[N] == 10) & (rows[RHO] == 0.99)]
+    np.testing.assert_array_equal(figure.axes[0].lines[1].get_xydata(), rows[[STRETCH, "value"]])
+    assert "<svg" in (tmp_path / "held.svg").read_text("utf-8")
+
+
+def test_neighbours_share_their_decimals_unless_that_would_misstate_one():
+    shared = shared_decimals([0.02, 0.03, 0.004, 35, 1e-9, 2e-9, 3e-9])
+    pairs = [(1.23456, 0.004), (250.4, 35), (1e-15, 1e-9), (0.5, 0)]
+    assert [" ".join(with_error(*pair, shared)) for pair in pairs] == [
+        "1.235 (0.004)",
+        "250 (35)",
+        "0.000 (0.000)",
+        "0.500 (0.000)",
+    ]
+
+
 @pytest.mark.parametrize(
     ("values", "scale"),
     [
@@ -236,7 +258,7 @@ TABLE, FIGURE = "tables.risk", "figures.risk"
         (TABLE, {"where": {N: 30, RHO: 0}}, ".where", "no cell has all these values"),
         (TABLE, {"caption": "$\rho$"}, ".caption", "Use single quotes"),
         (FIGURE, {"y": "rsme"}, ".y", "Did you mean 'rmse'?"),
-        (FIGURE, {"panels": []}, "", "each point of a line would hold several values"),
+        (FIGURE, {"where": {}}, "", "each point of a line would hold several values"),
         (FIGURE, {"x_scale": "log"}, ".x_scale", "not all numbers above zero"),
         ("tables", {"../up": {}}, ".../up", "this names a file"),
         ("tables", {"RISK": {}}, ".RISK", "the same file as 'risk'"),

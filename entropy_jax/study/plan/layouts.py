@@ -107,7 +107,10 @@ class Contents:
         return chosen.layout(places, "cell of the table", "rows or columns")
 
     def figure(self, figure: FigureSpec, *, strict: bool = True) -> Layout:
-        """Return a figure's layout, or raise a :class:`SettingError`."""
+        """Return a figure's layout, or raise a :class:`SettingError`.
+
+        An axis that has no place is held at its middle value, which the figure then states.
+        """
         given = {"x": [figure.x], "lines": figure.lines, "panels": figure.panels}
         chosen = _Choice(self, figure, given, "y", figure.y, strict)
         free = chosen.free()
@@ -117,6 +120,11 @@ class Contents:
             rest if figure.panels is None else figure.panels
         )
         places = {"x": [figure.x], "lines": lines, "panels": panels}
+        crowded = chosen.crowded([figure.x, *lines, *panels]) if strict else []
+        if axis := next((field for field in crowded if field in self.spec.sweep), None):
+            texts = chosen.kept[axis]
+            where = figure.where | {axis: texts[(len(texts) - 1) // 2]}
+            return self.figure(figure.model_copy(update={"where": where}))
         layout = chosen.layout(places, "point of a line", "lines or panels")
         for place, most in (("lines", MOST_LINES), ("panels", MOST_PANELS)):
             if strict and (count := chosen.count(places[place])) > most:
@@ -262,7 +270,7 @@ class _Choice:
     def layout(self, places: dict[str, list[str]], spot: str, remedy: str) -> Layout:
         """Return the layout, unless two different numbers would fall on one spot."""
         layout = Layout(places, self.kept, [cell for cell, _ in self.cells], self.baseline)
-        if self.strict and (crowded := self._crowded(layout.placed)):
+        if self.strict and (crowded := self.crowded(layout.placed)):
             first = crowded[0]
             raise SettingError(
                 (),
@@ -272,7 +280,7 @@ class _Choice:
             )
         return layout
 
-    def _crowded(self, placed: list[str]) -> list[str]:
+    def crowded(self, placed: list[str]) -> list[str]:
         """Return the fields in which two numbers differ that have the same place."""
         spec, found = self.contents.spec, set[str]()
         fields = (ESTIMATOR, PARAMETER, STATISTIC)
