@@ -219,7 +219,7 @@ def _density_kernel(_: None, support: Support, multipliers: Array, values: Array
     return support.density(multipliers, values[:, None])
 
 
-def _tilted(supports: Support, multipliers: Array) -> np.ndarray:
+def _tilted(supports: Support, multipliers: Array | np.ndarray) -> np.ndarray:
     return np.asarray(run(_probabilities_kernel, None, supports, multipliers))
 
 
