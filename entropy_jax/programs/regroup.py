@@ -98,7 +98,8 @@ def _opened(function: Callable, state: Any) -> tuple[Callable, list[Array]]:
     jaxpr, structure = closed.jaxpr, jax.tree.structure(shapes)
 
     def opened(given: list[Array], state: Any) -> Any:
-        return structure.unflatten(jax.core.eval_jaxpr(jaxpr, given, *jax.tree.leaves(state)))
+        leaves = jax.core.eval_jaxpr(jaxpr, given, *jax.tree.leaves(state))
+        return jax.tree.unflatten(structure, leaves)
 
     return opened, list(closed.consts)
 

@@ -5,9 +5,12 @@ import pytest
 
 from entropy_jax.core import loops, newton
 from entropy_jax.core.status import Status
-from entropy_jax.programs import regroup
+from entropy_jax.programs import compiler, regroup
 from entropy_jax.programs.batches import map_batches
+from entropy_jax.study.plan.units import Task
+from entropy_jax.study.run import benchmark, kernels
 from experiments.benchmarks import passes
+from tests.programs.test_devices import BUILT_IN, unit_of
 
 
 def collatz(number, odd):
@@ -76,3 +79,16 @@ def test_three_quarters_of_a_large_batchs_newton_passes_are_useful(case):
     assert gap < 1e-8
     np.testing.assert_array_equal(ours.iterations, alone.iterations)
     assert 0.75 <= alone.passes / ours.passes <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", BUILT_IN)
+def test_no_estimator_depends_on_the_regrouping(kind, monkeypatch):
+    unit, found = unit_of(kind), []
+    task = Task(unit.source, 0, regroup.LEAST_BATCH, (unit,), regroup.LEAST_BATCH)
+    with compiler.numerics():
+        samples = kernels.simulate(task)
+        found.append(kernels.fit(task, unit, samples))
+        monkeypatch.setattr(kernels, "_lanes", lambda task: task.capacity)
+        found.append(kernels.fit(task, unit, samples))
+    assert benchmark.compare(*found).differing == 0

@@ -73,7 +73,9 @@ def compare(one: Chunk, other: Chunk) -> Agreement:
     count = min(len(one.status), len(other.status))
     ours, theirs = (np.hstack([fit.estimate, fit.std_error])[:count] for fit in (one, other))
     scale = np.fmax(np.abs(ours), np.tile(one.std_error[:count], 2))
-    gaps = np.where(np.isnan(ours) & np.isnan(theirs), 0, np.abs(ours - theirs) / scale)
+    equal = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+    with np.errstate(all="ignore"):
+        gaps = np.where(equal, 0, np.abs(ours - theirs) / scale)
     settled = (one.status == Status.CONVERGED) & (one.flags & Flag.UNSETTLED == 0)
     gaps = np.where(settled[:count], gaps.max(axis=1), 0)
     same = (one.status[:count] == other.status[:count]) & (gaps <= TOLERANCE["float64"])
