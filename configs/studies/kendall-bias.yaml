@@ -8,10 +8,10 @@ replications: 20000
 design:
   kind: equations
   n: 50
-  burn_in: 100
   constants: {rho: 0.5}
   variables:
-    y: rho*lag(y) + normal(0, 1)
+    e: normal(0, 1)
+    y: rho*lag(y) + e/sqrt(1 - rho^2*(time == 1))     # stationary from the first row
   truth: {lag(y): rho}
 estimators:
   ols: {kind: ols, formula: "y ~ lag(y)"}

@@ -64,7 +64,7 @@ def test_a_formula_keeps_the_designs_truth_and_prediction_error():
 
 
 def test_a_design_with_a_model_keeps_it_under_the_other_keys():
-    design = LINEAR | {"regressors": {"distribution": "uniform", "lower": 1, "upper": 3}}
+    design = LINEAR | {"regressors": {"distribution": "uniform", "mean": 3}}
     keys = {"kind": "ols", "weights": "x1", "cov_type": "robust"}
     table, _, chunk = replicated(design, keys)
     assert_allclose(chunk.std_error[0], ej.fit("y ~ x1 + x2", table, **keys).std_errors)
@@ -183,7 +183,9 @@ def test_a_users_setting_may_have_the_name_of_a_model_key(monkeypatch):
 
 def summarised(name, folder, statistic, **overrides):
     """Return a statistic of a bundled study, at a few of its cells."""
-    table = ej.run(Study(name, overrides=overrides), folder / name).summary
+    table = ej.run(
+        Study(name, overrides=overrides), out=folder, report=False, progress=False
+    ).summary
     return table[table.statistic == statistic]
 
 
