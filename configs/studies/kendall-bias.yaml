@@ -10,8 +10,8 @@ design:
   n: 50
   constants: {rho: 0.5}
   variables:
-    e: normal(0, 1)
-    y: rho*lag(y) + e/sqrt(1 - rho^2*(time == 1))     # stationary from the first row
+    # The first row has the stationary variance, so no burn-in is needed.
+    y: rho*lag(y) + normal(0, where(time == 1, 1/sqrt(1 - rho^2), 1))
   truth: {lag(y): rho}
 estimators:
   ols: {kind: ols, formula: "y ~ lag(y)"}

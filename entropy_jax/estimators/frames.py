@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from entropy_jax.core.elementary import materialised
 from entropy_jax.estimators import sandwich
 from entropy_jax.estimators.result import Estimate
 from entropy_jax.estimators.sandwich import Rows
@@ -35,7 +36,8 @@ def arrange(frame: Frame | None, traced: list[Array], sample: Array, mask: Array
     data = sample
     if frame.columns:
         columns = [zeros if tree is None else table.values(tree) for tree in frame.columns]
-        data = jnp.stack([jnp.where(kept, one, 0) for one in columns], axis=1)
+        # Estimators work with a variable in each row, so this transpose cancels theirs.
+        data = jnp.stack([jnp.where(kept, one, 0) for one in columns]).T
     weights = jnp.where(kept, 1 if frame.weights is None else sample[:, frame.weights], zeros)
     for column in {frame.clusters, frame.absorb} - {None, frame.unit}:
         weights = jnp.where(kept & ~jnp.isfinite(sample[:, column]), jnp.nan, weights)
@@ -71,6 +73,7 @@ class _Table:
 
     def __init__(self, frame: Frame, numbers: Array, sample: Array, present: Array) -> None:
         self.frame, self.numbers, self.sample, self.present = frame, numbers, sample, present
+        self._columns: dict[tuple[int, int], Array] = {}
         roles = [("name", one) for one in (frame.weights, frame.absorb, frame.clusters)]
         used = [*filter(None, frame.columns), *(one for one in roles if one[1] is not None)]
         self.kept: Array = reduce(jnp.logical_and, map(self.known, used), present)
@@ -99,7 +102,7 @@ class _Table:
         if operation == "number":
             return self.numbers[tree[1]]
         if operation == "name":
-            return _shifted(self.sample[:, tree[1]], back)
+            return self._column(tree[1], back)
         if operation in ("lag", "diff"):
             before = self.values(tree[1], back + tree[2])
             return before if operation == "lag" else self.values(tree[1], back) - before
@@ -121,6 +124,16 @@ class _Table:
         found = jnp.searchsorted(jnp.sort(labels), labels, method="scan_unrolled")
         return jnp.minimum(found, len(labels) - 1).astype(jnp.int32)
 
+    def _column(self, column: int, back: int) -> Array:
+        """Return a column ``back`` rows earlier, in a copy of its own.
+
+        XLA would otherwise fuse the shift into every use, and so leave them in scalar code.
+        """
+        if (column, back) not in self._columns:
+            own = materialised(self.sample[:, column])
+            self._columns[column, back] = materialised(_shifted(own, back)) if back else own
+        return self._columns[column, back]
+
     def _standardised(self, values: Array, *, scaled: bool) -> Array:
         count = self.kept.sum().astype(values.dtype)
         values = jnp.where(self.kept, values - jnp.where(self.kept, values, 0).sum() / count, 0)
@@ -131,9 +144,10 @@ def _shifted(column: Array, periods: int) -> Array:
     """Return each row's entry from ``periods`` rows before, or zero where there is none."""
     count = len(column)
     periods = max(-count, min(periods, count))
+    filler = jnp.zeros(abs(periods), column.dtype)
     if periods > 0:
-        return jnp.pad(column[: count - periods], (periods, 0))
-    return jnp.pad(column[-periods:], (0, -periods)) if periods else column
+        return jnp.concatenate([filler, column[: count - periods]])
+    return jnp.concatenate([column[-periods:], filler]) if periods else column
 
 
 def _closed_up(framed: Framed, kept: Array) -> Framed:

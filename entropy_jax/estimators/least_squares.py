@@ -105,7 +105,7 @@ def _fit(
 
     def products(params: Array) -> Array:
         weighted = residuals(params, values)
-        return weighted @ weighted.T
+        return weighted @ weighted.T if left[1:] else jnp.sum(weighted**2).reshape(1, 1)
 
     if restrictions:
         # Restricted 3SLS and SUR take their weights from the restricted first step.
@@ -156,6 +156,8 @@ def error_covariance(products: Array, count: Array, grid: TermGrid, debiased: bo
 
 def separate_covariance(grid: TermGrid, basis: Basis, errors: Array) -> Array:
     """Return the joint covariance of equations that were fitted one by one."""
+    if len(errors) == 1:  # The basis is orthonormal, so its rows need no second pass.
+        return errors * small_product(basis.transform[0].T, basis.transform[0])
     maps = grid.collect(jnp.swapaxes(basis.transform, 1, 2) @ basis.orthonormal)
     return grid.by_parameter(errors) * (maps @ maps.T)
 

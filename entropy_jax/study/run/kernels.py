@@ -5,6 +5,7 @@ small vectorised batches, as many as the chunk needs.
 """
 
 import functools
+import math
 import warnings
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -23,6 +24,7 @@ from entropy_jax.programs import compiler, devices
 from entropy_jax.programs.batches import map_batches
 from entropy_jax.programs.binding import Program, beside, bind
 from entropy_jax.specs.frame import Frame
+from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.model import Model
 from entropy_jax.study.plan.truth import estimated_truth
 from entropy_jax.study.plan.units import Source, Task, Unit
@@ -31,6 +33,7 @@ from entropy_jax.study.store.chunks import Chunk
 
 CPU_LANES = 8
 """The most replications in a batch on a CPU. More would wait longer for the slowest."""
+_STEADY_LANES = 64  # The most where every replication takes the same steps, so that none waits.
 _BATCH_VALUES = 20_000  # A fit's work space is about ten times its sample.
 
 
@@ -98,7 +101,7 @@ def _simulation(task: Task) -> tuple[Any, ...]:
     """Return the arguments of :func:`simulate_kernel`."""
     source = task.source
     design, traced = bind(source.design.load(), source.design.arguments())
-    static = Simulation(design, source.rows, _capacity(task), _lanes(task), task.dtype)
+    static = Simulation(design, source.rows, _capacity(task), _steady_lanes(task), task.dtype)
     start, count = np.int32(task.start), np.int32(task.stop - task.start)
     return static, traced, streams.stream_words(source), start, count
 
@@ -107,7 +110,14 @@ def _fitting(task: Task, unit: Unit, samples: Sample) -> tuple[Any, ...]:
     """Return the arguments of :func:`fit_kernel`."""
     static, traced = bound(unit)
     n, count = np.int32(task.source.population.n), np.int32(task.stop - task.start)
-    return static._replace(lanes=_lanes(task)), traced, samples, n, count
+    steady = isinstance(unit.estimator, LeastSquaresSpec) and not unit.estimator.restrictions
+    return (
+        static._replace(lanes=_steady_lanes(task) if steady else _lanes(task)),
+        traced,
+        samples,
+        n,
+        count,
+    )
 
 
 def _precision(task: Task) -> AbstractContextManager[Any]:
@@ -192,10 +202,10 @@ def _with_derived(estimate: Estimate) -> tuple[Array, Array]:
     return jnp.concatenate(values), jnp.concatenate(std_errors)
 
 
-def cpu_lanes(source: Source) -> int:
+def cpu_lanes(source: Source, most: int = CPU_LANES) -> int:
     """Return the replications in a batch on a CPU: fewer where they would not fit in its cache."""
     values = source.rows * len(source.population.model.variables)
-    return min(1 << max((_BATCH_VALUES // values).bit_length() - 1, 0), CPU_LANES)
+    return min(1 << max((_BATCH_VALUES // values).bit_length() - 1, 0), most)
 
 
 def _capacity(task: Task) -> int:
@@ -205,6 +215,16 @@ def _capacity(task: Task) -> int:
 def _lanes(task: Task) -> int:
     on_cpu = devices.current().platform == "cpu"
     return min(cpu_lanes(task.source), task.capacity) if on_cpu else task.capacity
+
+
+def _steady_lanes(task: Task) -> int:
+    """Return the lanes of work that never iterates to a tolerance.
+
+    A written design and its frames take many small steps, whose overhead a wider batch spreads.
+    """
+    if task.source.population.model.equations:
+        return _lanes(task)
+    return max(math.gcd(cpu_lanes(task.source, _STEADY_LANES), _capacity(task)), _lanes(task))
 
 
 def _prediction_error(static: Fitting, params: Array, truth: Array, seen: frames.Framed) -> Array:
