@@ -167,6 +167,11 @@ class Plan:
         if not whole.salts or set(whole.owners.values()) <= set(design.fixed):
             problem = "nothing is drawn afresh, so every replication has the same sample."
             yield Caution("variables", f"{problem} Add a draw, such as normal(0, 1).")
+        rows = enumerate(zip(*self.table.values(), strict=True), 1)
+        empty = [number for number, row in rows if len(row) > 1 and set(row) == {None}]
+        if empty:
+            problem = f"row {empty[0]:,} of the data has no number, and counts as a missing period."
+            yield Caution("data", f"{problem} If it holds units or notes, remove it.")
         for name in design.values or ():
             if name in whole.used and name not in self.table and name not in self.defined:
                 meaning = _RESERVED.get(name, "the constant")

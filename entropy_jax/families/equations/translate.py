@@ -45,6 +45,7 @@ class Translation:
         self.places[MISSING] = self._append(Step("value", self.number(math.nan)))
         self.places |= {name: self._append(step) for name, step in given.items()}
         self.places |= {name: self._append(Step("value")) for name in (*by_unit, *by_row)}
+        self.variables = {*given, *by_unit, *by_row}
         self.waiting = {*by_unit, *by_row}
         self.by_row = {*by_row, *given} - {UNIT}
         self.vocabulary = Vocabulary(list(self.places), functions=_FUNCTIONS)
@@ -93,7 +94,8 @@ class Translation:
 
     def true_value(self, text: str, constants: Collection[str]) -> float:
         """Return an expression in the constants, or NaN if it has no finite value."""
-        parsed = parse(text, Vocabulary([*constants, *NUMBERS], noun="constant"))
+        own = [name for name in NUMBERS if name not in self.variables]  # Inflation is often pi.
+        parsed = parse(text, Vocabulary([*constants, *own], noun="constant"))
         self.used.update(parsed.names)
         values = [self.known[self.places[name]] for name in parsed.names]
         value = float(evaluate(parsed.tree, values, parsed.numbers))

@@ -127,7 +127,7 @@ def test_a_file_is_read_once_and_kept(tmp_path):
         ("seen: where", "b: where", r":8: .*already names one of the constants"),
         ("constants.rho", "constants.roh", r":15: .*Did you mean 'rho'\?"),
         ("  n: 30\n", "", r"design\.n: this setting is required"),
-        (', formula: "y ~ lag(y) + I(seen*1) + time"', "", r":13: estimators\.ols"),
+        (', formula: "y ~ lag(y) + I(seen*1) + time"', "", r":13: .*implies no model"),
     ],
 )
 def test_a_mistake_gets_its_line_its_place_and_a_remedy(path, old, new, message):
@@ -143,12 +143,13 @@ def test_a_mistake_gets_its_line_its_place_and_a_remedy(path, old, new, message)
         ({"variables": {"x": "+".join(["t(3)"] * 501)}}, "passes 500 draws"),
         ({"variables": {"x": "diff(" * 40 + "time" + ")" * 40}}, "limit of 20,000 terms"),
         ({"variables": {"x": "lag(x)"}, "burn_in": 10**8}, "drop over 10,000,000 rows"),
+        ({"variables": {"pi": "t(3)"}, "truth": {"x": "pi"}}, "there is no constant 'pi'"),
         ({"units": 2**30}, "a sample would have over"),
         ({"values": {"z": [1, 2]}}, "the data have only 2 rows"),
         ({"values": {"z": [1] * 19}, "units": 2}, "do not divide among 2 units"),
     ],
 )
-def test_limits_are_stated(design, message):
+def test_a_design_that_cannot_be_drawn_is_refused(design, message):
     with pytest.raises(ej.InputError, match=message):
         study(design)
 
@@ -167,6 +168,11 @@ def test_a_branch_that_the_constants_rule_out_is_not_checked():
         ({"burn_in": 5}, {}, "design.burn_in: this has no effect"),
         ({"start": {"y": 1}}, {}, "design.start.y: this has no effect"),
         ({"truth": {"const": 1}}, {}, "no estimator has the parameter 'const'. Did you mean 'Int"),
+        (
+            {"values": {"a": [None] + [1] * 8, "b": [None] * 9}},
+            {},
+            "row 1 of the data has no number",
+        ),
         ({"fixed": ["x", "y"]}, {}, "every replication has the same sample"),
         ({}, {"common_draws": True, "sweep": {"design.variables.x": ["t(1)", "t(2)"]}}, "anyway"),
     ],
