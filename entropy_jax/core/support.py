@@ -206,6 +206,11 @@ class Support:
         kinds = [self.family == SupportKind.DISCRETE, self.family == SupportKind.UNIFORM]
         return jnp.select(kinds, [largest, uniform], jnp.inf)
 
+    def tilted_masses(self, multiplier: Array) -> list[Array]:
+        """Return q·exp(λz - |λ|) for each point; the shift keeps every exponent at or below 0."""
+        masses = tilted_mass(self.prior, self.nodes, jnp.asarray(multiplier)[..., None])
+        return list(jnp.moveaxis(masses, -1, 0))
+
     def probabilities(self, multiplier: Array) -> Array:
         """Return the tilted probabilities for a standardised multiplier, shape ``(..., M)``.
 

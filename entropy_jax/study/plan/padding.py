@@ -28,7 +28,7 @@ def share_rows(units: Collection[Unit]) -> None:
         row_costs[unit.source.population.n] += _row_cost(unit)
         labels[unit.source.population.n].add(unit.label)
     programs = max(map(len, labels.values()), default=1)
-    rows = {}
+    rows: dict[int, int] = {}
     for group in _groups({n: row_costs[n] / programs for n in sorted(row_costs)}):
         cost, least = sum(row_costs[n] for n in group) / programs, _aligned(group[-1])
         cheap = (step for step in _steps(group[-1]) if (step - least) * cost < _ANOTHER_STUDY)
