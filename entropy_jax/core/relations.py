@@ -27,7 +27,9 @@ def _fixed_power(base: Array, exponent: Array) -> Array:
 
 
 @_fixed_power.defjvp
-def _fixed_power_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, ...]:
+def _fixed_power_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     (base, exponent), value = primals, _fixed_power(*primals)
     slope = exponent * _fixed_power(base, jnp.where(exponent == 0, 0, exponent - 1))
     return value, slope * tangents[0] + jnp.log(jnp.where(base > 0, base, 1)) * value * tangents[1]

@@ -72,10 +72,8 @@ class Expression:
 
     def fault(self, at: Node | str, problem: str) -> SettingError:
         """Return the error for a problem at a node, or at the first use of a name."""
-        if isinstance(at, str):
-            leaf = ("name", self.names.index(at))
-            at = next(node for node in self.nodes() if node == leaf)
-        return fault(self.text, at.start, problem)
+        named = (x for x in self.nodes() if x[0] == "name" and self.names[x[1]] == at)
+        return fault(self.text, (next(named) if isinstance(at, str) else at).start, problem)
 
 
 class Relation(NamedTuple):

@@ -88,7 +88,7 @@ def _poisson(u: Array, mean: Array) -> Array:
     """Invert the distribution of a small mean, and use Hörmann's (1993) rejection for the rest."""
     small = jnp.broadcast_to(jnp.where(mean < _SMALL_MEAN, jnp.maximum(mean, 0), 0), u.shape)
 
-    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         count, mass, total, k = state
         mass = mass * small / k
         return count + (u > total), mass, total + mass, k + 1

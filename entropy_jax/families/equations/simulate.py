@@ -93,7 +93,7 @@ def _noises(
     places = [place for place, step in enumerate(schedule.steps) if step.kind == "noise"]
     for rank, place in enumerate(places):
         groups[schedule.steps[place].detail][place] = rank
-    found = {}
+    found: dict[int, Array] = {}
     for noise, ranks in groups.items():
         size = (shape[0], 1) if noise.by_unit else shape
         own = salts[np.array(list(ranks.values()))]

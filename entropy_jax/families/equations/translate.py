@@ -41,7 +41,9 @@ class Translation:
         self.numbers: list[float] = []
         self.known: dict[int, float] = {}  # The steps that depend on numbers alone.
         self.zero, self.one = (self.add(self.number(value)) for value in (0.0, 1.0))
-        self.places = {name: self.add(self.number(x)) for name, x in (NUMBERS | constants).items()}
+        self.places = {
+            name: self.add(self.number(x)) for name, x in {**NUMBERS, **constants}.items()
+        }
         self.places[MISSING] = self._append(Step("value", self.number(math.nan)))
         self.places |= {name: self._append(step) for name, step in given.items()}
         self.places |= {name: self._append(Step("value")) for name in (*by_unit, *by_row)}
