@@ -31,13 +31,13 @@ class Limit(NamedTuple):
 
     model: Model
     arguments: Mapping[str, Any]
-    variables: np.ndarray
+    variables: Mapping[str, np.ndarray]
     exogenous: int
     swollen: str | None = None
 
     def of(self, names: Sequence[str]) -> np.ndarray:
         """Return the loadings of these variables."""
-        return self.variables[self.model.columns(names)]
+        return np.array([self.variables[name] for name in names])
 
     def centred(self, loadings: np.ndarray) -> np.ndarray:
         """Return variables less their means."""

@@ -71,7 +71,7 @@ def _shaped(shapes: tuple[_Shape, ...], rows: tuple[int, ...]) -> Support:
     for points, prior, family, tilt in shapes:
         kind, tilts = np.array([[family or 0, tilt]], float).T
         continuous = None if family is None else Continuous(kind, tilts, (family,))
-        supports.append(replace(Support.from_points([points], prior), continuous=continuous))
+        supports.append(replace(Support.from_points([points], [*prior]), continuous=continuous))
     return concatenate(supports)[np.array(rows)]
 
 

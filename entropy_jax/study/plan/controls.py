@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from entropy_jax.specs.errors import Caution, NoEffect, listing
+from entropy_jax.specs.frame import CONSTANT
+from entropy_jax.specs.model import INTERCEPT
 from entropy_jax.specs.noise import Noise
 from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan.units import Source, Unit
@@ -39,8 +41,8 @@ def reach(unit: Unit) -> Reach:
     if noise is None:
         kind = unit.source.design.kind
         return Reach(0, f"the design '{kind}' is not linear in errors that its regressors ignore")
-    if unit.framing and unit.framing.frame.changes_data:
-        return Reach(0, "a formula, weights or absorb stand between the design and the estimator")
+    if _transforms(unit):
+        return Reach(0, "transformed terms, weights or absorb change the design's variables")
     if estimator.linearised is None:
         return Reach(0, f"the estimator '{estimator.kind}' has no control variate")
     if unit.arguments.get("solver") == "dual":
@@ -55,6 +57,18 @@ def reach(unit: Unit) -> Reach:
     if noise.tail <= 4:
         limits.append(Reach(1, "with df of 4 or less, squared errors have no variance"))
     return min(limits, key=lambda one: (one.power, not one.jumps), default=Reach(2))
+
+
+def _transforms(unit: Unit) -> bool:
+    """Return whether the estimator gets anything but some of the design's variables as they are."""
+    if unit.framing is None or not unit.framing.frame.changes_data:
+        return False
+    frame, own = unit.framing.frame, unit.source.population.model.variables
+    plain = {name: ("name", place) for place, name in enumerate(own)}
+    return (frame.weights, frame.absorb) != (None, None) or any(
+        tree not in (None, plain.get(name), CONSTANT if name == INTERCEPT else None)
+        for name, tree in zip(unit.model.variables, frame.columns, strict=True)
+    )
 
 
 def _unshrunk(unit: Unit, noise: Noise) -> Iterator[Reach]:
@@ -80,7 +94,7 @@ def plan_controls(spec: StudySpec, units: Collection[Unit]) -> Iterator[Caution]
     if not spec.variance_reduction:
         return
     powers = [POWERS[one.kind] for one in spec.statistics if one.kind in POWERS]
-    reasons = {}
+    reasons: dict[str, None] = {}
     for unit in units if powers else ():
         power, reason, _ = reach(unit)
         unit.controlled, reasons[reason] = power >= min(powers), None

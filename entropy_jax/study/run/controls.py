@@ -128,7 +128,8 @@ def bound(unit: Unit) -> tuple[Program, list[np.ndarray]]:
     assert estimator.linearised is not None
     loadings, live, design = shocks(noise)
     size = len(live)
-    limit = Limit(unit.model, unit.arguments, loadings, size)
+    variables = dict(zip(unit.source.population.model.variables, loadings, strict=True))
+    limit = Limit(unit.model, unit.arguments, variables, size)
     model = unit.model
     count = len(model.parameters if estimator.autocorrelated else estimator.parameters(model))
     truth = np.nan_to_num(estimated_truth(unit, noise.arguments["truth"][None])[0, :count])

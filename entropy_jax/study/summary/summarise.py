@@ -143,7 +143,7 @@ class Summariser:
                 for statistic, name, function, arguments in self.statistics:
                     if target.scope not in statistic.scopes:
                         continue
-                    found, gain = function(kept, **arguments), []
+                    found, gain = function(kept, **arguments), list[float]()
                     if self.spec.variance_reduction:
                         found, *gain, reason = adjusted(statistic, unit, used, kept, found)
                         self.plain |= {(reason, unit.label)} if reason else set()

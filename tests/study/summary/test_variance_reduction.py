@@ -125,6 +125,15 @@ def test_workers_chunks_and_padding_give_the_same_summary(tmp_path):
     pd.testing.assert_frame_equal(padded, alone, rtol=1e-9)
 
 
+@pytest.mark.slow
+def test_a_formula_that_picks_among_the_variables_has_its_controls(tmp_path):
+    design = DESIGN | {"coefficients": {"x1": 2, "x2": 0, "x3": 1}}
+    found = run(
+        tmp_path, design=design, estimators={"a": {"kind": "gme", "formula": "y ~ 0 + x3 + x1"}}
+    )
+    assert (rows(found, "bias").variance_ratio > 10).tolist() == [True, True]
+
+
 def test_the_preview_counts_the_program_of_the_controls():
     assert compilations(Study(STUDY | {"estimators": {"a": "ols", "b": "gme"}})) == (1, 3)
 
@@ -182,6 +191,9 @@ GROWING = {"heteroskedasticity": {"variable": "x1"}}
     [
         ({"kind": "cointegrated", "n": 30}, "ols", 0, "the design 'cointegrated'"),
         (DESIGN, "el", 0, "the estimator 'el'"),
+        (DESIGN, {"kind": "ols", "formula": "y ~ I(x1**2)"}, 0, "transformed terms"),
+        (DESIGN, {"kind": "ols", "weights": "x1"}, 0, "weights"),
+        (DESIGN, {"kind": "ols", "formula": "y ~ x1", "cov_type": "robust"}, 2, ""),
         (DESIGN | {"n": 3}, "ols", 0, "spare rows"),
         (DESIGN | {"n": 3}, "gme", 2, ""),
         (INSTRUMENTAL | {"instruments": 2}, "2sls", 0, "spare instruments"),
