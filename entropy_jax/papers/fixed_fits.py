@@ -18,6 +18,7 @@ from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import InputError, SettingError, suggest, within
 from entropy_jax.specs.estimator import EstimatorSpec
 from entropy_jax.specs.model import INTERCEPT, Model, unique
+from entropy_jax.specs.model_keys import MODEL_KEYS
 from entropy_jax.study.plan.axes import value_text
 
 _ROW_BLOCK = 8  # Rows are padded to a multiple of this, so that small examples share a program.
@@ -39,6 +40,8 @@ class Regression(NamedTuple):
         estimator, source = entry.estimator, entry.data
         if estimator is None or estimator.equations is None or source is None:
             raise SettingError((), "this needs a fit of an estimator to data.")
+        for key in estimator.canonical().keys() & {*MODEL_KEYS} - {*estimator.plugin_settings}:
+            raise SettingError(("estimator", key), "a paper's fit does not take this. Remove it.")
         responses = [one.lhs or name for name, one in estimator.equations.items()]
         terms = [term for one in estimator.equations.values() for term in one.terms]
         used = unique([*responses, *terms, *(estimator.exogenous or ())])

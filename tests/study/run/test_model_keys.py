@@ -1,5 +1,8 @@
 """An estimator's model keys mean in a study what they mean in a fit to the replayed sample."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -219,3 +222,15 @@ def test_clustered_errors_over_reject_as_moulton_says_unless_allowed_for(tmp_pat
     assert len(found) == 9
     # Both rates are limits, which 100 clusters miss by a term in 1/100.
     assert (abs(found.value - expected) < 3 * found.mcse + 0.01).all()
+
+
+@SLOW
+def test_the_guides_study_gives_the_guides_table(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/guides/experiment.md").read_text("utf-8")
+    blocks = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "demand.yaml").write_text("".join(blocks[:4]), "utf-8")
+    ej.run(tmp_path / "demand.yaml", out=tmp_path / "out", progress=False)
+    lines = (tmp_path / "out/tables/elasticity.md").read_text("utf-8").splitlines()
+    rows = [line for line in lines if line.startswith("|")]
+    assert len(rows) == 6
+    assert "\n".join(rows) in page
