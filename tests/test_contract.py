@@ -73,7 +73,7 @@ def test_predictions_and_residuals_add_up_to_the_responses(fit, refit):
     formula, table = refit.keywords.get("formula"), refit.keywords["data"]
     if isinstance(formula, dict):
         assert_allclose(fit.predict(table) + fit.residuals, table[list(formula)], atol=1e-10)
-    elif formula == "y ~ x1 + x2":
+    elif formula == "y ~ x1 + x2" or "=" in str(formula):
         assert_allclose(fit.predict(table) + fit.residuals, table.y, atol=1e-10)
     elif hasattr(fit, "fitted_values"):  # The responses are shares, or indicators of a state.
         assert_allclose(fit.fitted_values.sum(axis=1), 1)

@@ -47,12 +47,13 @@ ESTIMATOR_SETTINGS = {
     "restrictions": [
         trial("y.x2 = 0"),
     ],
-    "debiased": [trial(False, "ols 2sls"), trial(True, "sur 3sls")],
+    "debiased": [trial(False, "ols 2sls nls"), trial(True, "sur 3sls")],
     "supports": [
         trial({"default": [-3, 0, 3]}, **STATED),
         trial({"default": WIDE, "endogenous": [-3, 0, 3]}, **STATED),
         trial({"default": WIDE, "reduced_form": [-3, 0, 3]}, **STATED),
     ],
+    "start": [trial({"a": 5, "b": 3, "c": -2})],
     "stretch": [trial(0.5)],
     "error_support": [
         trial([-20, 0, 20], but=DISCRETE),

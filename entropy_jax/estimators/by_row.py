@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from entropy_jax.core.concentrated import Residuals
-from entropy_jax.estimators.layout import Observations
+from entropy_jax.estimators.layout import Observations, take
 from entropy_jax.specs.errors import InputError, suggest
+from entropy_jax.specs.nonlinear_model import NonlinearModel
 
 Values = Mapping[str, Array]
 
@@ -63,3 +64,10 @@ def by_row(
         repeated = constants.astype(rows.dtype)[:, None] * jnp.ones_like(rows)
         values = jnp.concatenate([values, repeated])
     return ByRow(values, jnp.abs(values) @ rows / rows.sum(), errors)
+
+
+def equation_errors(model: NonlinearModel, params: Array, row: Array) -> Array:
+    """Return each equation's error in a row of the model's variables, and then its numbers."""
+    width = len(model.variables)
+    fitted = model.evaluate([*row[:width], *params], list(row[width:]), jnp)
+    return take(row, model.responses) - jnp.stack(fitted)

@@ -18,6 +18,7 @@ from entropy_jax.fitting.solving import Bound
 from entropy_jax.report.fit_summary import Summarised, Summary
 from entropy_jax.report.formats import interval_ends
 from entropy_jax.specs.errors import InputError, SettingError, one_of
+from entropy_jax.specs.nonlinear_model import NonlinearModel
 
 METHODS = ("pairs", "residual", "wild", "block")
 
@@ -101,9 +102,9 @@ def bootstrap(
     if method in ("pairs", "block"):
         draw = _row_draws(setup, generator, method, block_length)
     else:
-        if not setup.linear:
+        if not setup.predicts:
             raise InputError(setup.not_linear(f"The {method} bootstrap", "Use 'pairs' or 'block'."))
-        source = resampling.mechanism(setup.values, setup.model, params.to_numpy())
+        source = _mechanism(setup, params.to_numpy())
         if source is None:
             problem = "the fitted equations cannot be solved for the endogenous variables."
             raise SettingError("method", f"{problem} Use 'pairs'.")
@@ -124,6 +125,18 @@ def bootstrap(
         raise FitError(f"Too few resamples have an estimate ({_counted(failures)}). {advice}")
     draws = pd.DataFrame(fits.params[used], np.flatnonzero(used), params.index)
     return Bootstrap(method, params, draws, failures, int(np.count_nonzero(fits.flags)))
+
+
+def _mechanism(setup: Setup, params: np.ndarray) -> resampling.Mechanism | None:
+    """Return how errors move the data. In nonlinear equations they may move only the responses."""
+    model = setup.model
+    if not (setup.nonlinear and isinstance(model, NonlinearModel)):
+        return resampling.mechanism(setup.values, model, params)
+    if not model.is_reduced_form:
+        return None
+    fitted = setup.nonlinear.fitted_values(model, setup.values, params)
+    effect = np.eye(len(model.variables))[model.responses]
+    return resampling.Mechanism(setup.values[:, model.responses] - fitted, effect)
 
 
 def _check(setup: Setup, method: str, block_length: int | None) -> None:

@@ -138,7 +138,10 @@ def _loss(setup: Setup, params: np.ndarray, held: np.ndarray) -> np.ndarray:
     if set(model.regressors) & set(model.endogenous):
         regressors = regressors @ resampling.first_stage(values, weights * ~held, model)
     responses = values[:, model.columns(equation.response for equation in model.equations)]
-    errors = responses[held] - regressors @ resampling.coefficient_matrix(model, params)
+    if setup.nonlinear:
+        errors = responses[held] - setup.nonlinear.fitted_values(model, values, params)[:, held]
+    else:
+        errors = responses[held] - regressors @ resampling.coefficient_matrix(model, params)
     squares = np.average(errors**2, axis=1, weights=weights[held])
     if len(model.equations) > 1:
         squares = squares / np.diagonal(np.cov(responses.T, aweights=weights, ddof=0))

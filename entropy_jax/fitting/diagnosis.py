@@ -26,11 +26,16 @@ def failure_message(setup: Setup, estimate: Estimate, unshrunk: Unshrunk | None)
         cause = _infeasibility(setup, spec, entropy)
         return f"No solution: {cause}. {remedies.advice(setup, entropy, unshrunk)}"
     if status == Status.SINGULAR and (reason := _singularity(setup)):
-        return f"No solution: {reason}. Change the model, or use an entropy estimator such as gme."
+        change = "Change start or the model" if setup.nonlinear else "Change the model"
+        return f"No solution: {reason}. {change}, or use an entropy estimator such as gme."
     if status == Status.NOT_FINITE and (name := constant_response(setup)):
         problem = f"'{name}' does not vary, so a support that is scaled by it has no width."
         return f"No solution: {problem} Give the supports as points."
-    return f"No solution. {status.advice}"
+    if status == Status.NOT_FINITE and setup.nonlinear:
+        problem = "at the start, an equation or its slope has no finite value in some row"
+        cause = "as with a division by a parameter that starts at 0, or a system with no solution"
+        return f"No solution: {problem}, {cause}. Change start."
+    return f"No solution. {status.advice}{' Or change start.' * bool(setup.nonlinear)}"
 
 
 def cautions(

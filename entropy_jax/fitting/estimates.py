@@ -16,6 +16,7 @@ from entropy_jax.fitting.resampling import coefficient_matrix
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.fitting.solving import entropy_of, solve
 from entropy_jax.specs.errors import InputError
+from entropy_jax.specs.nonlinear_model import NonlinearModel
 
 
 class Estimates(Outcome[Estimate]):
@@ -109,13 +110,26 @@ class Estimates(Outcome[Estimate]):
         """
         if data is None:
             return self.fitted_values
-        if not self._setup.linear:
+        if not self._setup.predicts:
             advice = "Evaluate your function at params."
             raise InputError(self._setup.not_linear("Prediction for new rows", advice))
         model, frame = self._setup.model, self._new_rows(data)
+        if self._setup.nonlinear:
+            return self._by_equation(self._nonlinear_prediction(frame), frame.index)
         matrix = coefficient_matrix(model, np.asarray(self._solution.params))
         values = self._new_terms(frame, model.regressors)
         return self._by_equation(values @ matrix[model.columns(model.regressors)], frame.index)
+
+    def _nonlinear_prediction(self, frame: pd.DataFrame) -> np.ndarray:
+        """Return the fitted values. An equilibrium's search starts at the fitted data's means."""
+        setup, model = self._setup, self._setup.model
+        assert setup.nonlinear
+        assert isinstance(model, NonlinearModel)
+        values = np.tile(np.average(setup.values, 0, setup.weights), (len(frame), 1))
+        if model.inputs:
+            values[:, model.columns(model.inputs)] = self._new_terms(frame, model.inputs)
+        fitted = setup.nonlinear.fitted_values(model, values, np.asarray(self._solution.params))
+        return np.where(np.isnan(values).any(axis=1, keepdims=True), np.nan, fitted)
 
     def _explain(self) -> str:
         return diagnosis.failure_message(self._setup, self._found, self._unshrunk)
@@ -163,6 +177,9 @@ class Estimates(Outcome[Estimate]):
 
     def _fitted(self) -> np.ndarray:
         setup, entropy = self._setup, entropy_of(self._solution)
+        if setup.nonlinear and entropy is None:
+            params = np.asarray(self._solution.params)
+            return setup.nonlinear.fitted_values(setup.model, setup.values, params)
         if not setup.linear and entropy is not None:
             return self._masked(self._responses() - np.asarray(entropy.errors).T)
         matrix = coefficient_matrix(setup.model, np.asarray(self._solution.params))

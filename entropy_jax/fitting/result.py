@@ -123,6 +123,6 @@ class Fit(EntropyMeasures, Instrumented, Summarised):
             "cross_validate": needs("Cross-validation", "stretch")
             or breaks_series("Cross-validation")
             or breaks_groups("Cross-validation")
-            or (None if setup.linear else nonlinear),
+            or (None if setup.predicts else nonlinear),
             "bootstrap": breaks_series("The bootstrap") or breaks_groups("The bootstrap"),
         }

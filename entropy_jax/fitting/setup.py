@@ -9,6 +9,7 @@ import pandas as pd
 
 from entropy_jax.data.columns import Columns
 from entropy_jax.data.formulas import Dataset, read
+from entropy_jax.data.nonlinear import read_equations
 from entropy_jax.data.timeline import Timeline
 from entropy_jax.estimators.sandwich import Rows, default_lags, net_of_means
 from entropy_jax.specs.design import Population
@@ -18,6 +19,7 @@ from entropy_jax.specs.estimator import EstimatorSpec, is_linear
 from entropy_jax.specs.fit import FitSpec, Roles
 from entropy_jax.specs.model import INTERCEPT, Model, unique
 from entropy_jax.specs.model_keys import refuse_weights
+from entropy_jax.specs.nonlinear import NonlinearEstimator
 from entropy_jax.specs.registry import imported
 
 
@@ -75,6 +77,16 @@ class Setup:
     def linear(self) -> bool:
         """Whether every parameter multiplies a column."""
         return is_linear(self.model)
+
+    @property
+    def nonlinear(self) -> NonlinearEstimator | None:
+        """The settings, if the equations are written with ``=``."""
+        return self.spec if isinstance(self.spec, NonlinearEstimator) else None
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the responses' fitted values are known at any parameters."""
+        return self.linear or self.nonlinear is not None
 
     def changed(self, **settings: Any) -> Self:
         """Return this setup with some of the estimator's settings replaced."""
@@ -140,7 +152,8 @@ def make_setup(settings: FitSpec, table: pd.DataFrame) -> Setup:
         labels = columns.labels(settings.clusters) if settings.clusters else None
     with within("absorb"):
         groups = columns.labels(settings.absorb) if settings.absorb else None
-    dataset: Dataset = (imported(spec.reader) if spec.reader else read)(settings, table)
+    shared = read_equations if isinstance(spec, NonlinearEstimator) else read
+    dataset: Dataset = (imported(spec.reader) if spec.reader else shared)(settings, table)
     weights, lags = weights[dataset.rows], settings.lags
     if not weights.any():
         raise SettingError("weights", "every row that is used has a weight of zero.")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
+from entropy_jax.specs import built_in
 from entropy_jax.specs.base import Name, OneOrMore, Spec
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import Caution, NoEffect, SettingError, suggest, within
@@ -14,14 +15,18 @@ from entropy_jax.specs.expressions import Relation, parse_relations
 from entropy_jax.specs.frame import Sandwich
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, OwnModel, Parameter, unique
 from entropy_jax.specs.model_keys import ModelKeys
-from entropy_jax.specs.registry import Component, Registry
+from entropy_jax.specs.nonlinear_model import NonlinearModel, is_nonlinear
+from entropy_jax.specs.registry import Component, Registry, S
 
 Counterpart = tuple[str, dict[str, Any]]
 """An unshrunk estimator's name, and the settings that make it. It keeps any others that it has."""
 
 
 class FittedEquation(Spec):
-    """An equation to fit: a list of terms, {lhs, terms}, or a formula such as "q ~ 0 + p + x"."""
+    """An equation to fit: a list of terms, {lhs, terms}, or text such as "q ~ 0 + p + x".
+
+    Text with = in place of ~ is nonlinear, and is kept whole as the only term.
+    """
 
     lhs: Name | None = None
     terms: Annotated[list[Name], Field(min_length=1)]
@@ -33,6 +38,8 @@ class FittedEquation(Spec):
             return {"terms": given}
         if not isinstance(given, str):
             return given
+        if is_nonlinear(given):
+            return {"terms": [given]}
         left, _, right = given.rpartition("~")
         terms = [term.strip() for term in _summands(right) if term.strip()]
         constant = [] if "0" in terms else [INTERCEPT]
@@ -83,6 +90,20 @@ class EstimatorSpec(ModelKeys, Component):
     """The equations to fit; by default the design's own."""
     exogenous: list[Name] | None = None
     """Every instrument. Any other regressor is endogenous. The model's constant is implied."""
+
+    @classmethod
+    def parse(cls, given: Any) -> Self:
+        """Validate settings, as those of the kind's nonlinear form if an equation has ``=``."""
+        if cls.user_code or not (isinstance(given, Mapping) and has_nonlinear(given)):
+            return super().parse(given)
+        kind = cls.model_fields["kind"].default
+        built_in.load(lambda: kind in NONLINEAR)
+        if kind not in NONLINEAR:
+            problem = f"an equation with = is nonlinear, and {kind} fits only linear ones."
+            kinds = ", ".join(NONLINEAR)
+            raise SettingError("kind", f"{problem} Write it with ~, or choose from {kinds}.")
+        found: Self = super(EstimatorSpec, NONLINEAR[kind]).parse(given)
+        return found
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """Load a pickle. A setting that was added since it was made has its default."""
@@ -152,10 +173,12 @@ class EstimatorSpec(ModelKeys, Component):
 
         ``model`` is this estimator's own, and a caution's path starts at these settings.
         """
+        nonlinear = isinstance(model, NonlinearModel)  # Its own columns may be its instruments.
         if self.on_one_equation and len(model.equations) == 1:
             problem = f"with one equation, {self.kind} is the same as {self.on_one_equation}."
             yield NoEffect("kind", f"{problem} Use that, or add the other equations.")
-        if self.uses_instruments and set(model.regressors) <= set(model.exogenous):
+        given = set(model.regressors) <= set(model.exogenous) and not nonlinear
+        if self.uses_instruments and given:
             yield Caution(
                 "exogenous",
                 f"no regressor is endogenous, so {self.kind} takes them all as given, as least "
@@ -231,6 +254,25 @@ def _own(given: Mapping[str, FittedEquation], base: Model) -> tuple[Equation, ..
 
 
 ESTIMATORS: Registry[EstimatorSpec] = Registry("estimator")
+NONLINEAR: dict[str, Any] = {}
+"""The settings that a kind has when its equations are written with ``=``."""
+
+
+def nonlinear_form(settings: S) -> S:
+    """Register the settings of a kind for nonlinear equations; use it as a decorator."""
+    component: type[Component] = settings
+    NONLINEAR[component.model_fields["kind"].default] = settings
+    return settings
+
+
+def has_nonlinear(keys: Mapping[str, Any]) -> bool:
+    """Return whether the formula, or any of the equations, in raw settings has ``=``."""
+    equations = keys.get("equations")
+    texts = [keys.get("formula")]
+    for one in equations.values() if isinstance(equations, Mapping) else ():
+        terms = one.get("terms") if isinstance(one, Mapping) else None
+        texts += terms if isinstance(terms, list) and len(terms) == 1 else [one]
+    return any(map(is_nonlinear, texts))
 
 
 def own_model(names: Iterable[str], base: Model, equations: Iterable[Equation]) -> OwnModel:

@@ -1,14 +1,15 @@
 """The settings of one fit, from a model file or from the arguments of ``fit``."""
 
 import re
-from typing import Annotated, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from entropy_jax.specs.base import Name, OneOrMore, Spec, Version
 from entropy_jax.specs.data_file import DataFile
 from entropy_jax.specs.errors import SettingError
-from entropy_jax.specs.estimator import ESTIMATORS
+from entropy_jax.specs.estimator import ESTIMATORS, has_nonlinear
 from entropy_jax.specs.model_keys import ModelKeys, check_covariance
 from entropy_jax.specs.study import Estimator
 
@@ -72,6 +73,19 @@ class FitSpec(ModelKeys):
     estimator: Estimator
     panel: PanelColumns | None = None
     """The columns of units and of times. Lags then follow the time within each unit."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        """Give nonlinear equations to the estimator too, since they decide its settings."""
+        if not (isinstance(given, Mapping) and has_nonlinear(given)):
+            return given
+        own = given.get("estimator")
+        own = {"kind": own} if isinstance(own, str) else own
+        kind = ESTIMATORS.get(str(own.get("kind"))) if isinstance(own, Mapping) else None
+        if kind is None or kind.user_code:
+            return given
+        written = {key: given[key] for key in ("formula", "equations") if given.get(key)}
+        return {**given, "estimator": {**(own or {}), **written}}
 
     @property
     def row_columns(self) -> list[str]:

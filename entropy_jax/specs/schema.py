@@ -10,7 +10,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from entropy_jax.specs import built_in
-from entropy_jax.specs.estimator import ESTIMATORS
+from entropy_jax.specs.estimator import ESTIMATORS, NONLINEAR
 from entropy_jax.specs.fit import FitSpec
 from entropy_jax.specs.registry import REGISTRIES
 from entropy_jax.specs.study import StudySpec
@@ -76,15 +76,15 @@ def _docstrings(module: str) -> dict[str, dict[str, str | None]]:
 
 
 def _schema(settings: type, title: str, registries: dict[str, Any]) -> dict[str, Any]:
-    classes: list[Any] = [settings]
-    for registry in registries.values():
-        classes += registry.classes.values()
+    forms = {name: [*registry.classes.values()] for name, registry in registries.items()}
+    forms["EstimatorSpec"] += [x for x in NONLINEAR.values() if x not in forms["EstimatorSpec"]]
+    classes = [settings, *(one for some in forms.values() for one in some)]
     wanted: Any = [(one, "validation") for one in classes]
     references, schema = models_json_schema(wanted, schema_generator=_Described)
     definitions = schema["$defs"]
     for name, registry in registries.items():
         kinds = registry.classes
-        choices = [references[one, "validation"] for one in kinds.values()]
+        choices = [references[one, "validation"] for one in forms[name]]
         definitions[name] = {
             "anyOf": [{"enum": list(kinds)}, {"required": ["kind"], "anyOf": choices}]
         }

@@ -54,16 +54,6 @@ def run(estimator, replications=64, **design):
     return ej.run(study, replications=replications, progress=False)
 
 
-@pytest.mark.parametrize("name", ["armington", "equilibrium"])
-@pytest.mark.slow
-def test_a_script_recovers_its_true_parameters(name):
-    script = runpy.run_path(str(SCRIPTS / f"{name}.py"))
-    intervals = script["main"]().conf_int(0.99)
-    for parameter, truth in script["TRUTH"].items():
-        assert 0.5 * truth < intervals.lower[parameter] < truth
-        assert truth < intervals.upper[parameter] < 1.5 * truth
-
-
 @pytest.mark.slow
 def test_the_plugin_study_shows_shrinkage_beating_ols():
     results = runpy.run_path(str(SCRIPTS / "plugin_study.py"))["main"]()

@@ -15,6 +15,8 @@ from jax.typing import ArrayLike
 from entropy_jax.core.least_squares import least_squares
 from entropy_jax.core.newton import MAX_ITERATIONS
 from entropy_jax.core.status import Status
+from entropy_jax.estimators.by_row import Values, equation_errors
+from entropy_jax.estimators.layout import prepare, take
 from entropy_jax.estimators.least_squares import ols
 from entropy_jax.estimators.result import Estimate, conclude, first_failure
 from entropy_jax.families.moments import gmm_steps, inference, models, saddle
@@ -22,6 +24,7 @@ from entropy_jax.families.moments.divergence import POWERS, Divergence
 from entropy_jax.families.moments.models import CentredModel, MomentFunction
 from entropy_jax.families.moments.settings import DEFAULT_POWER, Method
 from entropy_jax.specs.model import Model
+from entropy_jax.specs.nonlinear_model import NonlinearModel
 
 
 class Held(NamedTuple):
@@ -155,6 +158,47 @@ def fit_columns(
         return fit_moments(columns, moments, names, start, row_weights=row_weights, **options)
     centred = models.stated(columns, moments, names, held.start, row_weights, None, 0)
     return _solve(centred, held=held, **options)
+
+
+def fit_equations(
+    data: Array,
+    model: NonlinearModel,
+    *,
+    start: Array,
+    numbers: Sequence[Array],
+    row_weights: Array,
+    held: Held | None = None,
+    **options: Any,
+) -> Estimate:
+    """Fit nonlinear equations with instruments, from nonlinear two-stage least squares."""
+
+    def moments(params: Values, row: Values) -> Array:
+        point, values = jnp.stack([*params.values()]), jnp.stack([*row.values()])
+        instruments = take(values, model.columns(model.exogenous))
+        return jnp.outer(equation_errors(model, point, values), instruments).ravel()
+
+    constants = [jnp.full(len(data), number, data.dtype) for number in numbers]
+    columns = {str(place): one for place, one in enumerate([*data.T, *constants])}
+    names = [one.name for one in model.parameters]
+    if held is not None:
+        centred = models.stated(columns, moments, names, held.start, row_weights, None, 0)
+        return _solve(centred, held=held, **options)
+    seen = prepare(data, model, row_weights)
+    instruments = seen.take(model, model.exogenous) * jnp.sqrt(seen.weights / seen.nobs)
+    basis = least_squares(instruments, instruments[:0]).transform
+    weighting = jnp.kron(jnp.eye(len(model.equations), dtype=basis.dtype), basis)
+    first_step = "identity" if options["method"] == "gmm" else "scaled"
+    centred = models.stated(
+        columns,
+        moments,
+        names,
+        start,
+        row_weights,
+        first_step,
+        options["max_iterations"],
+        weighting,
+    )
+    return _solve(centred, held=None, **options)
 
 
 def _solve(

@@ -144,11 +144,13 @@ def stated(
     row_weights: ArrayLike | None,
     first_step: str | None,
     max_iterations: Array | int,
+    weighting: Array | None = None,
 ) -> CentredModel:
     """Pose a user's function, centred on the GMM estimate that is reached from ``start``.
 
     ``first_step`` weights that estimate by the ``identity``, which is GMM's convention. ``scaled``
     frees it of the moments' units, and makes it only a start. None leaves the centre at ``start``.
+    Either weight applies to the moments times the matrix ``weighting``, if there is one.
     """
     names = tuple(data)
     table = jnp.stack([jnp.asarray(column) for column in data.values()], axis=1)
@@ -166,11 +168,13 @@ def stated(
         basis = jnp.where(axes.independent.all(), axes.transform.T, plain)
         return Stated(columns.weights, origin, *lax.stop_gradient((basis, whitening)), rows)
 
-    squares = rows(origin) ** 2 @ shares
+    values = rows(origin)
+    squares = (values if weighting is None else weighting @ values) ** 2 @ shares
     finite = columns.finite & jnp.isfinite(squares).all()
     if first_step is not None:
         squares = jnp.full_like(squares, squares.mean()) if first_step == "identity" else squares
-        rough = centred(origin, jnp.diag(lax.rsqrt(jnp.where(squares > 0, squares, 1))))
+        scaling = jnp.diag(lax.rsqrt(jnp.where(squares > 0, squares, 1)))
+        rough = centred(origin, scaling if weighting is None else scaling @ weighting)
         identity = jnp.eye(len(squares), dtype=origin.dtype)
         first = gmm_steps.one_step(rough, identity, 0 * origin, max_iterations)
         reached = rough.params(first.point)

@@ -87,12 +87,12 @@ class MomentFit(Fit):
     @property
     def rsquared(self) -> float | pd.Series:
         """As for any fit; NaN for a moment function, which has no residuals."""
-        return super().rsquared if self._setup.linear else math.nan
+        return super().rsquared if self._setup.predicts else math.nan
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the usual tables, with the method and the count of moments."""
         summary, setup = super().summary(level), self._setup
-        facts = [fact for fact in summary.facts if setup.linear or fact[0] != "R-squared"]
+        facts = [fact for fact in summary.facts if setup.predicts or fact[0] != "R-squared"]
         facts.insert(2, ("Method", self._method()))
         facts.insert(3, ("Moments", f"{len(self._moment_names)} for {len(setup.names)} parameters"))
         if not self.converged:
@@ -157,7 +157,7 @@ class MomentFit(Fit):
             "entropy_ratio_test": "The entropy-ratio test is for estimators with supports. "
             "Use likelihood_ratio_test or wald_test.",
         }
-        if setup.linear:
+        if setup.predicts:
             return lacks
         reason = setup.not_linear("A fitted value or residual", "Evaluate your function at params.")
         return lacks | dict.fromkeys(("fitted_values", "residuals", "predict"), reason)

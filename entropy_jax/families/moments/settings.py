@@ -1,6 +1,7 @@
 """Settings of the estimators of moment conditions."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -8,9 +9,16 @@ from pydantic import Field, model_validator
 
 from entropy_jax.specs.base import Count, Name, Real
 from entropy_jax.specs.design import Population
-from entropy_jax.specs.errors import Caution, SettingError
-from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec, own_model, require_names
+from entropy_jax.specs.errors import Caution, SettingError, listing
+from entropy_jax.specs.estimator import (
+    ESTIMATORS,
+    EstimatorSpec,
+    nonlinear_form,
+    own_model,
+    require_names,
+)
 from entropy_jax.specs.model import Model
+from entropy_jax.specs.nonlinear import NonlinearEstimator
 
 Method = Literal["el", "et", "cressie-read", "cue", "gmm"]
 Power = Annotated[Real, Field(ge=-2, le=2)]
@@ -75,11 +83,7 @@ class _LinearMoments(MomentSpec):
     def cautions(self, model: Model, population: Population) -> Iterator[Caution]:
         """Warn of weights that do not matter, because every moment can be met exactly."""
         yield from super().cautions(model, population)
-        # In a fit to data, the power also sets the likelihood ratios.
-        own = {"iterate", *["power"] * population.simulated} & type(self).model_fields.keys()
-        yield from self.without_effect(
-            " ".join(own), self.test_names(model), "when exactly identified"
-        )
+        yield from _idle_weights(self, model, population)
 
 
 @ESTIMATORS.register
@@ -119,6 +123,80 @@ class Gmm(_LinearMoments):
     kind: Literal["gmm"] = "gmm"
     iterate: bool = False
     """Update the weight matrix until the estimate settles."""
+
+
+class _NonlinearMoments(NonlinearEstimator, MomentSpec):
+    function = "entropy_jax.families.moments.estimate:fit_equations"
+    uses_instruments = True
+    implicit = True
+
+    def moment_names(self, model: Model) -> tuple[str, ...]:
+        """Return a label for each moment: its instrument, after its equation in a system."""
+        return super().moment_names(replace(model, qualified=len(model.equations) > 1))
+
+    def model(self, base: Model) -> Model:
+        """Refuse a model with too few instruments."""
+        if (lacking := len(base.parameters) - len(self.moment_names(base))) > 0:
+            names = listing([one.name for one in base.parameters])
+            raise SettingError(
+                "exogenous",
+                f"the model is under-identified: it has the parameters {names}, and only the "
+                f"instruments {listing(base.exogenous)}. List these and "
+                f"{-(-lacking // len(base.equations))} more, such as their squares or lags.",
+            )
+        return base
+
+    def arguments(self, model: Model, population: Population) -> dict[str, Any]:
+        """Add the start."""
+        return super().arguments(model, population) | self.starting_values(model, 0.0)
+
+    def cautions(self, model: Model, population: Population) -> Iterator[Caution]:
+        """Warn of weights that do not matter, because every moment can be met exactly."""
+        yield from super().cautions(model, population)
+        yield from _idle_weights(self, model, population)
+
+
+@nonlinear_form
+class NonlinearEl(_NonlinearMoments):
+    """Empirical likelihood, of equations that are written with =."""
+
+    kind: Literal["el"] = "el"
+
+
+@nonlinear_form
+class NonlinearEt(_NonlinearMoments):
+    """Exponential tilting, of equations that are written with =."""
+
+    kind: Literal["et"] = "et"
+
+
+@nonlinear_form
+class NonlinearCressieRead(_NonlinearMoments):
+    """The least Cressie-Read divergence, of equations that are written with =."""
+
+    kind: Literal["cressie-read"] = "cressie-read"
+    power: Power = DEFAULT_POWER
+
+
+@nonlinear_form
+class NonlinearCue(_NonlinearMoments):
+    """Continuously updated GMM, of equations that are written with =."""
+
+    kind: Literal["cue"] = "cue"
+
+
+@nonlinear_form
+class NonlinearGmm(_NonlinearMoments):
+    """Two-step or iterated GMM, of equations that are written with =."""
+
+    kind: Literal["gmm"] = "gmm"
+    iterate: bool = False
+
+
+def _idle_weights(spec: MomentSpec, model: Model, population: Population) -> Iterator[Caution]:
+    # In a fit to data, the power also sets the likelihood ratios.
+    own = {"iterate", *["power"] * population.simulated} & type(spec).model_fields.keys()
+    return spec.without_effect(" ".join(own), spec.test_names(model), "when exactly identified")
 
 
 @ESTIMATORS.register

@@ -1,1 +1,1 @@
-"""A user's own residual function or equilibrium conditions, by cross entropy."""
+"""Nonlinear equations and equilibrium conditions, as text or as a user's own function."""

@@ -53,7 +53,9 @@ def gme_nonlinear(
         found = residual(Named("parameter", parameters, params), Named("column", names, row))
         return _vector(found, "residual", len(responses) or None)
 
-    return _fit(data, errors, len(parameters), supports, error_support, responses, start, options)
+    return fit_rows(
+        data, errors, len(parameters), supports, error_support, responses, start, options
+    )
 
 
 def gme_equilibrium(
@@ -100,7 +102,7 @@ def gme_equilibrium(
         return take(first - solution, _at(endogenous, observed))
 
     count = len(parameters)
-    return _fit(data, errors, count, supports, error_support, observed, start, options, unknown)
+    return fit_rows(data, errors, count, supports, error_support, observed, start, options, unknown)
 
 
 def fit_columns(
@@ -125,7 +127,7 @@ def _vector(found: Any, function: str, count: int | None) -> Array:
     return values
 
 
-def _fit(
+def fit_rows(
     data: Mapping[str, ArrayLike],
     errors: Callable[[Array, Array, Array], Array],
     count: int,
@@ -136,6 +138,7 @@ def _fit(
     options: RestrictedOptions,
     constants: Array | None = None,
 ) -> Estimate:
+    """Fit ``errors(params, row, size)``, where a row ends with the ``constants``."""
     model = Model(tuple(data), (), (), (), qualified=False)
     table = jnp.stack([jnp.asarray(column) for column in data.values()], axis=1)
     columns = prepare(table, model, options.get("row_weights"))

@@ -17,6 +17,7 @@ from entropy_jax.specs.model_keys import (
     refuse_covariance,
     refuse_weights,
 )
+from entropy_jax.specs.nonlinear import NonlinearEstimator
 from entropy_jax.specs.operations import Tree
 
 _NONE = ModelKeys.model_construct()
@@ -51,7 +52,12 @@ def fitted(estimator: EstimatorSpec, population: Population, design: str) -> Fit
     numbers: list[float] = []
     cautions: list[Caution] = []
     reader, lost = estimator, 0
-    if _has_terms(estimator, keys, population):
+    if isinstance(estimator, NonlinearEstimator):
+        from entropy_jax.study.plan.terms import read_nonlinear  # It loads pandas.
+
+        base, columns, numbers, lost, doubts = read_nonlinear(estimator, keys, population)
+        cautions += doubts if estimator.uses_instruments else ()
+    elif _has_terms(estimator, keys, population):
         from entropy_jax.study.plan.terms import read_terms  # It loads pandas.
 
         if estimator.takes_inputs or (estimator.reader and type(base) not in (Model, OwnModel)):

@@ -7,14 +7,16 @@ from typing import NamedTuple
 from entropy_jax.data.aliases import alias, undisguised
 from entropy_jax.data.endogeneity import default_instruments, doubtful_instruments
 from entropy_jax.data.expressions import VOCABULARY, Expression
+from entropy_jax.data.nonlinear import Written
 from entropy_jax.data.terms import Term, parse_equation, parse_terms
 from entropy_jax.specs import expressions
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import Caution, Path, SettingError, within
-from entropy_jax.specs.estimator import EstimatorSpec, require_variables
+from entropy_jax.specs.estimator import EstimatorSpec, FittedEquation, require_variables
 from entropy_jax.specs.frame import CONSTANT
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, unique
 from entropy_jax.specs.model_keys import ModelKeys
+from entropy_jax.specs.nonlinear import NonlinearEstimator
 from entropy_jax.specs.operations import Tree
 
 MOST_TERMS = 1000
@@ -82,6 +84,17 @@ def read_terms(estimator: EstimatorSpec, keys: ModelKeys, population: Population
         problem = f"the lags reach over {lost:,} rows, and a series has only {periods:,}."
         raise SettingError(reader.path[:1], f"{problem} Use shorter lags, or a larger n.")
     return Terms(model, reader.columns, reader.numbers, lost, doubts)
+
+
+def read_nonlinear(estimator: NonlinearEstimator, keys: ModelKeys, population: Population) -> Terms:
+    """Return the model of equations with ``=``, over the terms that they read."""
+    listed = estimator.exogenous is not None
+    written = Written(estimator, population.model.variables, listed=listed)
+    equations = {name: FittedEquation.parse(text) for name, text in written.formulas.items()}
+    linear = estimator.model_copy(update={"equations": equations})
+    plain = keys.model_copy(update={"formula": written.formula, "absorb": None})
+    terms = read_terms(linear, plain, population)
+    return terms._replace(model=written.model(terms.model))
 
 
 class _Reader:
