@@ -39,16 +39,19 @@ def _studies() -> dict[str, tuple[dict, bool]]:
         settings = {"replications": count, "design.n": 100, "sweep": {}}
         return dict(Study("marsh-truncation", settings).document.value)
 
-    coefficients = {"Intercept": 1} | {f"x{j}": 1 for j in range(1, 5)}
-    linear = {
-        "name": "linear",
-        "design": {"kind": "linear", "n": 400, "coefficients": coefficients},
-        "estimators": {"gme": {"kind": "gme", "supports": {"default": [-10, 0, 10]}}},
-        "replications": 100_000,
-    }
+    def linear(n: int, k: int, count: int) -> dict:
+        coefficients = {"Intercept": 1} | {f"x{j}": 1 for j in range(1, k)}
+        return {
+            "name": "linear",
+            "design": {"kind": "linear", "n": n, "coefficients": coefficients},
+            "estimators": {"gme": {"kind": "gme", "supports": {"default": [-10, 0, 10]}}},
+            "replications": count,
+        }
+
     return {
         "GME-NLP, n = 100, 50,000 replications": (marsh(50_000), False),
-        "`gme`, n = 400, k = 5, 100,000 replications": (linear, False),
+        "`gme`, n = 400, k = 5, 100,000 replications": (linear(400, 5, 100_000), False),
+        "`gme`, n = 30, k = 3, 1,000,000 replications": (linear(30, 3, 1_000_000), False),
         "GME-NLP, n = 100, 1,000 replications, empty cache": (marsh(1000), True),
     }
 
