@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -127,17 +127,24 @@ class Columns:
         if counts[numeric].sum() >= counts[wordy].sum() or numeric.sum() > wordy.sum():
             advice = f"Correct it or leave it empty; if these are categories, write C({name})."
             raise self._not_a_number(name, advice)
-        spellings: dict[str, str] = {}
+        for row, problem in self.lookalikes(name):
+            raise self.fault(
+                row, f"{problem} Spell them alike; if they do differ, write C({name})."
+            )
+        return values
+
+    def lookalikes(self, name: str) -> Iterator[tuple[int, str]]:
+        """Yield a row and a message for each label that seems a misspelling of a commoner one."""
+        values, spellings = self.labels(name), dict[str, str]()
+        if isinstance(values, np.ndarray) or self.series(name).dtype == "category":
+            return
+        counts = np.bincount(values.codes[values.codes >= 0], minlength=len(values.categories))
         for code in np.argsort(-counts, kind="stable"):
             level = values.categories[code]
             key = tidy(unicodedata.normalize("NFKC", level)).casefold().rstrip(".")
             if spellings.setdefault(key, level) != level:
-                raise self.fault(
-                    np.flatnonzero(values.codes == code)[0],
-                    f"'{name}' holds '{level}' here and '{spellings[key]}' elsewhere. "
-                    f"Spell them alike; if they do differ, write C({name}).",
-                )
-        return values
+                problem = f"'{name}' holds '{level}' here and '{spellings[key]}' elsewhere."
+                yield int(np.flatnonzero(values.codes == code)[0]), problem
 
     def numbers(self, name: str) -> np.ndarray:
         """Return a column as floats, with NaN where a value is missing."""

@@ -127,9 +127,8 @@ def _decorator(
         summary = inspect.getdoc(function) or f"A {registry.noun} from a plugin."
         settings = create_model(kind, __base__=base, __doc__=summary, **fields)
         settings.user_code = (function, facts)
-        if issubclass(settings, EstimatorSpec):
-            settings.plugin_settings = own
-        for name, value in {"definition": staticmethod(function), **facts}.items():
+        shared = {"plugin_settings": own} if issubclass(base, EstimatorSpec) else {}
+        for name, value in {"definition": staticmethod(function), **shared, **facts}.items():
             setattr(settings, name, value)
         registry.register(settings, replace=True)
         return function

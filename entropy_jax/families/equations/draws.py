@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy import special
 
+from entropy_jax.core.platform import on_cpu
 from entropy_jax.designs import threefry
 from entropy_jax.designs.normal import from_uniform
 
@@ -29,6 +30,8 @@ def uniforms(key: tuple[Array, Array], high: Array, low: Array) -> Array:
 
 def normals(uniform: Array) -> Array:
     """Return the standard normal quantiles of :func:`uniforms`."""
+    if not on_cpu():
+        return 2**0.5 * lax.erf_inv(2 * uniform - 1)
     quantiles: Array = from_uniform(lax.optimization_barrier(2 * uniform - 1))
     return quantiles
 
