@@ -39,6 +39,7 @@ FIT_KEYWORDS = {
         trial("firm", but=DEMAND),
         trial("count", "ols", cov_type="clustered", clusters="firm"),
     ],
+    "absorb": [trial("count", but=DEMAND)],
     "lags": [trial(1), trial(1, "ols", cov_type="hac")],
 }
 ESTIMATOR_SETTINGS = {
@@ -314,7 +315,7 @@ def fitter(kind, data):
 
 
 def test_every_setting_of_an_estimator_has_a_trial():
-    shared = {"kind", "formula", "absorb", *FIT_KEYWORDS}
+    shared = {"kind", "formula", *FIT_KEYWORDS}
     fields = {kind: set(ESTIMATORS.classes[kind].model_fields) - shared for kind in KINDS}
     assert fields.pop("balance") - {"equations", "exogenous"} <= set(BALANCE_SETTINGS)
     assert set().union(*fields.values()) == set(ESTIMATOR_SETTINGS)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -169,6 +170,11 @@ def make_setup(settings: FitSpec, table: pd.DataFrame) -> Setup:
     follows = spec.kind if spec.panel_columns() else "a lag" if settings.lagged else ""
     if reader := serial or follows * (not timed):
         cautions += Timeline(columns).order_cautions(reader, series=bool(serial))
+    for name in unique(filter(None, (settings.clusters, settings.absorb, roles and roles.unit))):
+        for row, problem in islice(columns.lookalikes(name), 1):
+            cautions.append(
+                f"{columns.row(row)}: {problem} They count as two, so spell them alike."
+            )
     absorbed = None
     if groups is not None:
         spec.require_absorbing(spec.model(dataset.model))

@@ -62,6 +62,12 @@ def test_a_stacked_panel_that_is_not_declared_draws_a_warning():
     assert not setup("invest ~ lag(value)", table.assign(time=table.capital)).cautions()
 
 
+def test_a_misspelt_unit_draws_a_warning():
+    table = FIRMS.assign(firm=FIRMS.firm.mask(FIRMS.index == 3, "general motors"))
+    (caution,) = setup("invest ~ lag(value)", table, panel=PANEL, absorb="firm").cautions()
+    assert "row 3: 'firm' holds 'general motors' here and 'General Motors'" in str(caution)
+
+
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [

@@ -135,7 +135,9 @@ def _framing(
         tuple(columns[name] if name in read else None for name in model.variables if columns),
         tuple(population.model.columns(population.missing)),
         place("design", unit),
-        *(place(key, getattr(keys, key)) for key in ("weights", "absorb", "clusters")),
+        place("weights", keys.weights),
+        place("absorb", keys.absorb),
+        place("clusters", keys.clusters),
         serial=serial,
     )
     rows = max(population.n - units * lost, 0)

@@ -56,7 +56,7 @@ def read_terms(estimator: EstimatorSpec, keys: ModelKeys, population: Population
         ]
     else:
         equations = [
-            Equation(one.name, *reader.variables([one.response]), reader.variables(one.terms))
+            Equation(one.name, reader.variables([one.response])[0], reader.variables(one.terms))
             for one in base.equations
         ]
     constant = [INTERCEPT] if INTERCEPT in reader.columns else []
@@ -64,9 +64,9 @@ def read_terms(estimator: EstimatorSpec, keys: ModelKeys, population: Population
         exogenous = [*constant, *reader.instruments(estimator.exogenous)]
     elif base.equations:  # The design knows which of its variables are determined together.
         exogenous = [*reader.variables(base.exogenous)]
-        known = [one for one in base.equations if one.response not in exogenous]
-        inputs = {one.response: [(one.response, 0)] for one in known} | reader.inputs
-        bare = [one._replace(terms=()) for one in known]
+        others = set(base.variables) - {INTERCEPT, *base.exogenous}
+        inputs = {name: [(name, 0)] for name in others} | reader.inputs
+        bare = [Equation(name, name, ()) for name in others]
         exogenous += default_instruments([*bare, *equations], inputs)
         exogenous = [name for name in exogenous if name not in {x.response for x in equations}]
     else:

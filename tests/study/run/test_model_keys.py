@@ -234,3 +234,10 @@ def test_the_guides_study_gives_the_guides_table(tmp_path):
     rows = [line for line in lines if line.startswith("|")]
     assert len(rows) == 6
     assert "\n".join(rows) in page
+
+
+def test_a_formula_keeps_the_designs_instruments():
+    design = {"kind": "instrumental", "n": 30, "instruments": 2, "concentration": 50}
+    (unit,) = study(design, iv={"kind": "2sls", "formula": "y ~ x + I(x^2) + lag(x)"}).units
+    assert unit.model.endogenous == ("y", "x", "I(x ** 2)")
+    assert set(unit.model.exogenous) == {"Intercept", "z1", "z2", "lag(x)"}
