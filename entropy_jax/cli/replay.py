@@ -49,6 +49,7 @@ def replay(
 def _details(refit: "Refit") -> Iterator[str]:
     """Yield a table of each solve's passes, and then the estimates or why there are none."""
     from entropy_jax.core.status import Status
+    from entropy_jax.study.summary.delta import calculated_columns
 
     fresh, stored = refit.fresh, refit.stored
     for number, solve in enumerate(refit.solves, 1):
@@ -68,4 +69,9 @@ def _details(refit: "Refit") -> Iterator[str]:
         [parameter.name, *(f"{values[0, index]:.10g}" for values in columns.values())]
         for index, parameter in enumerate(refit.unit.parameters)
     ]
+    chunks = [fresh] if stored is None else [fresh, stored]
+    calculated = (calculated_columns(refit.unit, chunk) for chunk in chunks)
+    for (name, own), *before in zip(*calculated, strict=True):
+        found = [*own.values(), *(one["estimate"] for _, one in before)]
+        rows.append([name, *(f"{values[0]:.10g}" for values in found)])
     yield to_text(Table(["parameter", *columns], rows))

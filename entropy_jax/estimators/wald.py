@@ -26,17 +26,23 @@ def wald_statistic(difference: Any, cov: Any) -> Any:
     return np.where(known & (values[..., 0] > 1e-13), statistic, np.nan)
 
 
-def delta_wald(values: Any, jacobian: Any, cov: Any) -> tuple[Any, Any]:
-    """Return the statistic for equalities with these values and slopes, and if any is imposed.
+def delta_covariance(jacobian: Any, cov: Any) -> tuple[Any, Any]:
+    """Return the covariance of functions with these slopes, and whether any of them is fixed.
 
-    ``cov`` is that of the parameters, and may be NaN for those that no equality involves.
+    ``cov`` is that of the parameters, and may be NaN for those that no function involves.
     """
-    xp, used = cov.__array_namespace__(), (jacobian != 0).any(axis=0)
-    cov = xp.where(used & used[:, None], cov, 0)
-    variance = jacobian @ cov @ jacobian.T
+    xp, used = cov.__array_namespace__(), (jacobian != 0).any(axis=-2)
+    cov = xp.where(used[..., None, :] & used[..., None], cov, 0)
+    variance = jacobian @ cov @ jacobian.swapaxes(-2, -1)
     # What a restriction fixes has a variance of rounding errors, beside those of its terms.
-    rounding = 500 * xp.finfo(cov.dtype).eps * jacobian**2 @ cov.diagonal()
-    return wald_statistic(values, variance), (variance.diagonal() <= rounding).any()
+    terms = (jacobian**2 * cov.diagonal(0, -2, -1)[..., None, :]).sum(axis=-1)
+    return variance, (variance.diagonal(0, -2, -1) <= 500 * xp.finfo(cov.dtype).eps * terms).any(-1)
+
+
+def delta_wald(values: Any, jacobian: Any, cov: Any) -> tuple[Any, Any]:
+    """Return the statistic for equalities with these values and slopes, and if any is imposed."""
+    variance, imposed = delta_covariance(jacobian, cov)
+    return wald_statistic(values, variance), imposed
 
 
 def critical_value(level: float, restrictions: int = 1, df: float | None = None) -> float:

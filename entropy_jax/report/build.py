@@ -15,7 +15,7 @@ from entropy_jax.report.figures.distributions import distributions, normality
 from entropy_jax.report.figures.lettering import short
 from entropy_jax.report.figures.overviews import overviews
 from entropy_jax.report.figures.papers import against_published, from_data
-from entropy_jax.report.figures.sweeps import named_figures, sweep
+from entropy_jax.report.figures.sweeps import named_figures, power_curves, sweep
 from entropy_jax.report.formats import counted, spanned
 from entropy_jax.report.page import Block, Facts, Fold, Page, Prose, Section, write_page
 from entropy_jax.report.run import Run
@@ -79,6 +79,7 @@ def _study_page(run: Run) -> Page:
             Section("Against published", published),
             Section("Failures", [Prose(fitted.sentence), fitted.by_estimator(), fitted.by_cell()]),
             Section("Differences", [paired_differences(run, fitted)]),
+            Section("Power", [*power_curves(run, 4)]),
             Section("Sweeps", [*overviews(run), *sweeps]),
             Section("Distributions", [distributions(run, 3) or nothing, normality(run, 3)]),
             Section("Coverage", [coverage(run, 4) or no_intervals]),

@@ -65,6 +65,14 @@ class Selection:
         named = listing([names[one] for one in statistics or kept[STATISTIC]])
         return named + of + (f" relative to {names[baseline]}" if baseline else "")
 
+    def nulls(self) -> Iterator[str]:
+        """Yield a sentence on each statistic that takes its critical values from a null cell."""
+        names = self.run.names
+        for one in self.run.spec.statistics:
+            if one.null and one.name in self.layout.kept[STATISTIC]:
+                null = names.settings({axis: value_text(x) for axis, x in one.null.items()})
+                yield f"Critical values for {names[one.name]} are simulated at {null}."
+
     def held(self, *said: str) -> str:
         """Return sentences on the fields that have no place, but for those that are ``said``."""
         run, names, layout = self.run, self.run.names, self.layout

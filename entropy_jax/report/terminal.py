@@ -29,7 +29,8 @@ def summary_text(folder: Path, axes: Sequence[str]) -> str:
     """Return a study's summary, with one column for each statistic, and then its tests."""
     study, texts, hidden = read_manifest(folder)["study"], [], 0
     statistics = study["statistics"]
-    tests = {one.get("label", one["kind"]) for one in statistics if one["kind"] == "rejection"}
+    of_tests = ("rejection", "adjusted_rejection")
+    tests = {one.get("label", one["kind"]) for one in statistics if one["kind"] in of_tests}
 
     def entry(record: Record) -> Entry:
         used, run = counts(record)

@@ -1,5 +1,6 @@
 """What a study needs to know of a statistic, without computing it."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 from entropy_jax.specs.base import Name
@@ -26,6 +27,11 @@ class StatisticSpec(Component):
     def name(self) -> str:
         """The name in the summary."""
         return self.label or self.kind
+
+    @property
+    def null(self) -> Mapping[str, Any]:
+        """The axes' values in the cell that it compares a test with, if it needs a second cell."""
+        return {}
 
     def arguments(self) -> dict[str, Any]:
         """Return the function's keywords."""

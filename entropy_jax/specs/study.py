@@ -92,6 +92,10 @@ class StudySpec(Repetition):
     """Settings by label."""
     parameters: Selection | None = None
     """Select and rename parameters; all by default. A list names a group."""
+    derived: dict[Name, Name] = {}
+    """Functions of the parameters by label, such as {ratio: x1 / x2}, for every estimator."""
+    hypotheses: dict[Name, Name] = {}
+    """Equalities by label, such as {slopes: "x1 = 0, x2 = 0"}, for a Wald test in every fit."""
     sweep: Axes = {}
     """A list or a range of values, by dotted path. The axes are crossed, unless they are zipped."""
     zip: Zipped = []

@@ -123,6 +123,7 @@ class Curves:
         marks = "Bands" if x.numeric and len(texts) > 1 else "Bars"
         figure.notes += [
             self.chosen.held(STATISTIC, PARAMETER),
+            *self.chosen.nulls(),
             x.key,
             f"The values of {names.field(spec.x)} are at equal distances." * (x.scale == "even"),
             f"{marks} are ± {Z} Monte Carlo standard errors, from {replications(self.records)}.",
@@ -209,7 +210,8 @@ class Curves:
         if self.layout.baseline or STATISTIC in (self.spec.x, *self.by_line):
             return 1.0 if self.layout.baseline else None
         level, *others = {cell.level for cell in self.layout.cells}
-        by_level = {} if others else {"size": level, "rejection": level, "coverage": 1 - level}
+        rates = dict.fromkeys(("size", "rejection", "adjusted_rejection"), level)
+        by_level = {} if others else rates | {"coverage": 1 - level}
         kind = next(one.kind for one in self.run.spec.statistics if one.name == statistic)
         return {"bias": 0.0, "median_bias": 0.0, **by_level}.get(kind)
 
@@ -223,8 +225,29 @@ def named_figures(run: Run) -> Iterator[Picture]:
             yield figure.finish(name, curves.caption)
 
 
-def sweep(run: Run, axis: str, most_parameters: int) -> Picture | None:
-    """Return the default figure of the statistics against one axis; None if no fit gave any."""
+def power_curves(run: Run, most_tests: int) -> Iterator[Picture | None]:
+    """Yield the rates of rejection against each axis that leads away from a null.
+
+    Those are the axes that size-adjusted power names, or else the first that moves a true value.
+    """
+    axes = [axis for one in run.spec.statistics for axis in one.null if len(run.axes[axis]) > 1]
+    if run.spec.hypotheses and not axes:
+        axes = [axis for axis in run.varied if _moves_the_truth(run, axis)][:1]
+    for axis in {run.together[axis][0]: axis for axis in axes}.values():
+        yield sweep(run, axis, most_tests, tests=True)
+
+
+def _moves_the_truth(run: Run, axis: str) -> bool:
+    designs = (run.cell({axis: text}).units[0].source.design for text in run.axes[axis])
+    first, *others = (design.true_values() for design in designs)
+    return any(other != first for other in others)
+
+
+def sweep(run: Run, axis: str, most_parameters: int, *, tests: bool = False) -> Picture | None:
+    """Return the default figure of the statistics against one axis; None if no fit gave any.
+
+    With ``tests``, it has only the statistics of tests.
+    """
     estimators, uncoloured = canvas.coloured(run.spec.estimators)
     values = list(run.values[axis].values())
     numeric = run.contents.numbers(axis, list(run.spelling[axis].values()))
@@ -234,6 +257,9 @@ def sweep(run: Run, axis: str, most_parameters: int) -> Picture | None:
     count = len({tuple(cell[at] for at in positions) for cell in run.cells})
     dashed = numeric and count <= _MOST_DASHED and count * len(estimators) <= 9
     measured = run.contents.parameters_by_statistic
+    if tests:
+        rates = {one.name for one in run.spec.statistics if one.scopes == ("test",)}
+        measured = {name: labels for name, labels in measured.items() if name in rates}
     statistics = list(measured)[:_MOST_STATISTICS]
     if not statistics:
         return None
@@ -247,8 +273,8 @@ def sweep(run: Run, axis: str, most_parameters: int) -> Picture | None:
         return None
     total = sum(map(len, measured.values()))
     return curves.draw(most_columns=4).finish(
-        f"sweep-{axis}",
-        f"The statistics against {run.names.field(axis)}.",
+        f"{'power' if tests else 'sweep'}-{axis}",
+        f"{'Power curves' if tests else 'The statistics'} against {run.names.field(axis)}.",
         canvas.left_out(len(shown), len(values), "values"),
         uncoloured,
         canvas.left_out(len(curves.panels), total, "pairs of statistic and parameter"),

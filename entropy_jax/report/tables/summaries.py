@@ -84,6 +84,7 @@ class Tabulated:
         if any(kinds[name] == "rejection" for name in layout.kept[STATISTIC]):
             level = "the cell's level" if "level" in study.sweep else f"{study.level:g}"
             yield f"A test rejects where its p-value is below {level}."
+        yield from self.chosen.nulls()
         tested: dict[str, list[str]] = {}
         for one in study.statistics:
             if one.name in layout.kept[STATISTIC] and (test := one.arguments().get("test")):
@@ -164,7 +165,7 @@ def named_tables(run: Run, fitted: FitCounts) -> Iterator[Table]:
 
 def default_tables(run: Run, fitted: FitCounts) -> Iterator[Table]:
     """Yield the statistics, and then the tests' rates of rejection, if any are stored."""
-    tests = [one.name for one in run.spec.statistics if one.kind == "rejection"]
+    tests = [one.name for one in run.spec.statistics if one.scopes == ("test",)]
     others = [one.name for one in run.spec.statistics if one.name not in tests]
     for name, statistics, columns in (("summary", others, None), ("tests", tests, [PARAMETER])):
         if not statistics:

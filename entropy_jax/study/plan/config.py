@@ -15,7 +15,9 @@ from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan import bundled, paths, sweep
 from entropy_jax.study.plan.axes import SWEEPABLE
 from entropy_jax.study.plan.exhibits import check_exhibits
-from entropy_jax.study.plan.targets import check_selection
+from entropy_jax.study.plan.inference import plan_inference
+from entropy_jax.study.plan.nulls import false_nulls, null_cells
+from entropy_jax.study.plan.targets import check_selection, unused_choices
 from entropy_jax.study.plan.truth import excluded_truths, unclaimed_truths
 from entropy_jax.study.plan.units import Unit
 
@@ -51,7 +53,11 @@ class Study:
         try:
             self.spec = StudySpec.parse(document.value)
             self.cells, self._cautions = sweep.expand(document.value, self.spec, self._read_files)
+            self._cautions += plan_inference(self.spec, self.units)
+            most = max(cell.replications for cell in self.cells)
+            self._cautions += unused_choices(self.spec, self.units, most)
             check_selection(self.spec, self.units)
+            self.nulls = null_cells(self.spec, self.cells)
             self._cautions += check_exhibits(self.spec, self.cells)
         except SettingError as error:
             raise self._explain(error) from None
@@ -59,7 +65,8 @@ class Study:
     @cached_property
     def cautions(self) -> list[SettingError]:
         """The settings that are allowed, and probably mistakes."""
-        return [*self._cautions, *excluded_truths(self.units), *unclaimed_truths(self.units)]
+        truths = *excluded_truths(self.units), *unclaimed_truths(self.units)
+        return [*self._cautions, *truths, *false_nulls(self.spec, self.cells, self.nulls)]
 
     @property
     def warnings(self) -> list[str]:

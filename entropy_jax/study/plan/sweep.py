@@ -22,7 +22,6 @@ from entropy_jax.study.plan.axes import Choice, Setting, combinations
 from entropy_jax.study.plan.controls import plan_controls
 from entropy_jax.study.plan.frames import Fitted, fitted
 from entropy_jax.study.plan.padding import share_rows
-from entropy_jax.study.plan.targets import unused_choices
 from entropy_jax.study.plan.units import Cell, Source, Unit, digest
 
 _REPETITION = tuple(Repetition.model_fields)
@@ -40,14 +39,13 @@ def expand(
     share_rows(builder.units.values())
     kept = [one for (_, key), one in builder.cautions.items() if key not in builder.effective]
     kept += plan_controls(spec, builder.units.values())
-    most = max(cell.replications for cell in cells)
     if spec.common_draws and not _share_a_seed(builder.sources.values()):
         problem = (
             "this has no effect on comparisons, since the cells that have one seed share their "
             "random numbers anyway. Sweep the design's n, or remove this."
         )
         kept.append(NoEffect("common_draws", problem))
-    return cells, [*kept, *unused_choices(spec, builder.units.values(), most)]
+    return cells, kept
 
 
 def _share_a_seed(sources: Collection[Source]) -> bool:

@@ -1,4 +1,4 @@
-"""What a summary has rows for: parameters, groups of them, and equations."""
+"""What a summary has rows for: parameters, derived values, groups, tests and equations."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -8,28 +8,62 @@ from entropy_jax.specs.errors import Caution, NoEffect, Path, SettingError, sugg
 from entropy_jax.specs.model import TEST
 from entropy_jax.specs.statistics import Scope
 from entropy_jax.specs.study import DEFAULT_STATISTICS, StudySpec
+from entropy_jax.study.plan.calculations import Calculation
 from entropy_jax.study.plan.units import Unit
 
 
 class Target(NamedTuple):
-    """A label, and its positions among a unit's parameters or, for an equation, its equations."""
+    """A label, and its positions among a unit's parameters or, for an equation, its equations.
+
+    With a ``calculation``, the parameters at those positions are its inputs.
+    """
 
     label: str
     scope: Scope
     positions: tuple[int, ...]
+    calculation: Calculation | None = None
+
+    @property
+    def size(self) -> int:
+        """How many values it has, or how many equalities."""
+        return len(self.calculation.results if self.calculation else self.positions)
+
+
+def calculated(unit: Unit) -> dict[str, Target]:
+    """Return the study's derived values and hypotheses whose parameters the unit has."""
+    derived, hypotheses, _ = unit.calculations
+    found = [_calculated(unit, label, "parameter", one) for label, one in derived.items()]
+    found += [_calculated(unit, label, "test", one) for label, one in hypotheses.items()]
+    return {one.label: one for one in found if one}
+
+
+def _calculated(unit: Unit, label: str, scope: Scope, calculation: Calculation) -> Target | None:
+    position = {parameter.name: index for index, parameter in enumerate(unit.parameters)}
+    if calculation.lacking(position):
+        return None
+    return Target(label, scope, tuple(position[name] for name in calculation.inputs), calculation)
 
 
 def selected(selection: Mapping[str, str | list[str]] | None, unit: Unit) -> list[Target]:
-    """Return the parameters, tests and groups of a selection that the unit has; by default all."""
+    """Return the parameters, tests and groups of a selection that the unit has; by default all.
+
+    The study's derived values and hypotheses follow, unless the selection places them.
+    """
     position = {parameter.name: index for index, parameter in enumerate(unit.parameters)}
-    found = []
+    own, placed, found = calculated(unit), set(), list[Target | None]()
     for label, chosen in (selection or {name: name for name in position}).items():
-        if isinstance(chosen, str) and chosen in position:
+        if not isinstance(chosen, str):
+            if calculation := unit.calculations.groups.get(tuple(chosen)):
+                found.append(_calculated(unit, label, "group", calculation))
+            elif all(name in position for name in chosen):
+                found.append(Target(label, "group", tuple(position[name] for name in chosen)))
+        elif chosen in position:
             is_test = unit.parameters[position[chosen]].role == TEST
             found.append(Target(label, "test" if is_test else "parameter", (position[chosen],)))
-        elif not isinstance(chosen, str) and all(name in position for name in chosen):
-            found.append(Target(label, "group", tuple(position[name] for name in chosen)))
-    return found
+        elif chosen in own:
+            found.append(own[chosen]._replace(label=label))
+            placed.add(chosen)
+    return [*filter(None, found), *(one for name, one in own.items() if name not in placed)]
 
 
 def targets(spec: StudySpec, unit: Unit) -> list[Target]:
@@ -52,8 +86,12 @@ def check_selection(spec: StudySpec, units: Iterable[Unit]) -> None:
     """Refuse a selected parameter that no estimator has, and a precision that nothing can have."""
     models = {(unit.model, unit.parameters): unit for unit in units}
     known = dict.fromkeys(one.name for unit in models.values() for one in unit.parameters)
+    known |= dict.fromkeys([*spec.derived, *spec.hypotheses])
     for label, chosen in (spec.parameters or {}).items():
         for name in [chosen] if isinstance(chosen, str) else chosen:
+            if name in spec.hypotheses and not isinstance(chosen, str):
+                problem = f"'{name}' is a hypothesis, and a group holds parameters. Remove it."
+                raise SettingError(("parameters", label), problem)
             if name not in known:
                 problem = f"no estimator has the parameter '{name}'. {suggest(name, known)}"
                 raise SettingError(("parameters", label), problem)
@@ -89,6 +127,13 @@ def unused_choices(spec: StudySpec, units: Iterable[Unit], most: int) -> Iterato
     shown |= {x for x, chosen in (spec.parameters or {}).items() if isinstance(chosen, str)}
     for label in set(spec.parameters or ()) - shown:
         unused["parameters", label] = "no estimator has a statistic of this group"
+    scopes = {scope for statistic in spec.statistics for scope in statistic.scopes}
+    if spec.derived and "parameter" not in scopes:
+        used = [one.calculation for one in found]
+        for label in set(spec.derived) - {name for one in used if one for name in one.steps}:
+            unused["derived", label] = "none of the statistics is for a parameter, as bias is"
+    if spec.hypotheses and "test" not in scopes:
+        unused["hypotheses",] = "the statistics do not include rejection"
     for label in set(spec.scenarios) - set(spec.sweep.get(SCENARIO, ())):
         unused["scenarios", label] = f"sweep.{SCENARIO} leaves it out"
     if spec.precision and spec.precision.minimum >= most:

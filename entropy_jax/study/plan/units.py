@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from entropy_jax.specs.design import DesignSpec, Population
 from entropy_jax.specs.estimator import EstimatorSpec
 from entropy_jax.specs.model import DERIVED, TEST, Model, Parameter
+from entropy_jax.study.plan.calculations import Calculations
 from entropy_jax.study.plan.frames import Framing
 
 MOST_STORED_COVARIANCE = 100
@@ -72,6 +73,7 @@ class Unit:
     replications: int = 0
     framing: Framing | None = None  # What comes between a sample and the estimator, if anything.
     controlled: bool = False  # Its chunks have control variates, which change no other number.
+    calculations: Calculations = Calculations()  # noqa: RUF009 (They are made from its chunks.)
 
     @cached_property
     def key(self) -> str:

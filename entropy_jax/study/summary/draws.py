@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from entropy_jax.core.status import Status
-from entropy_jax.estimators.wald import wald_statistic
 from entropy_jax.specs.study import StudySpec
 from entropy_jax.study.plan.targets import Target, targets
 from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.store.chunks import Chunk, read_chunk, read_details
+from entropy_jax.study.summary.delta import joint_vectors
 
 NOT_RUN = -1
 _VALUES_PER_PASS = 6_000_000
@@ -19,7 +19,7 @@ _NEEDS = {
     "parameter": ("estimate", "std_error", "truth", "wald_truth", "wald_zero"),
     "group": ("squared_error", "wald_truth", "wald_zero"),
     "equation": ("prediction_error",),
-    "test": ("estimate",),
+    "test": ("estimate", "wald_zero"),
 }
 """The vectors that statistics are made from, by the target's scope."""
 
@@ -30,8 +30,9 @@ class Draws:
 
     A parameter has ``estimate``, ``std_error`` and ``truth``. Parameters and groups have
     ``squared_error`` (summed over a group), ``wald_truth`` and ``wald_zero``. An equation has
-    ``prediction_error``, and a test has its p-value as ``estimate``. Under variance reduction a
-    parameter may have a ``control``, and it and a group a ``square_control``.
+    ``prediction_error``, and a test has its p-value as ``estimate``. A hypothesis has its statistic
+    too, as ``wald_zero``. Under variance reduction a parameter may have a ``control``, and it and a
+    group a ``square_control``.
 
     ``size`` counts the target's parameters, ``n`` the rows that a fit has free, and
     ``terms`` those of the equation that the first parameter is in. For a figure, ``run`` counts the
@@ -136,7 +137,7 @@ class StoredUnit:
         rows, framing = self.unit.source.population.n, self.unit.framing
         if framing is not None:  # With G clusters, a test has G - 1 degrees of freedom.
             rows = framing.clusters - 1 + terms if framing.clusters else framing.rows
-        return Draws(vectors, len(target.positions), rows, terms)
+        return Draws(vectors, target.size, rows, terms)
 
 
 def count_stored(spans: Iterable[range], count: int) -> int:
@@ -180,6 +181,8 @@ def usable(
 
 
 def _controls(chunk: Chunk, target: Target) -> dict[str, np.ndarray]:
+    if target.calculation:
+        return {}
     if chunk.controls is None or max(target.positions) >= chunk.controls.shape[-1]:
         return {}
     linear, square = (chunk.controls[:, power, list(target.positions)] for power in (0, 1))
@@ -191,17 +194,6 @@ def _extract(chunk: Chunk, target: Target, covariance_size: int) -> dict[str, np
     first = target.positions[0]
     if target.scope == "equation":
         return {"prediction_error": chunk.prediction_error[:, first]}
-    if target.scope in ("parameter", "test"):
-        return {name: getattr(chunk, name)[:, first] for name in ("estimate", "std_error", "truth")}
-    index = np.array(target.positions)
-    estimate = chunk.estimate[:, index]
-    error = estimate - chunk.truth[:, index]
-    wald = np.full((2, len(error)), np.nan)
-    if index.max() < covariance_size:
-        cov = np.zeros((len(error), len(index), len(index)))
-        row, column = np.maximum.outer(index, index), np.minimum.outer(index, index)
-        apart = row != column
-        cov[:, apart] = chunk.covariance[:, (row * (row - 1) // 2 + column)[apart]]
-        cov[:, ~apart] = chunk.std_error[:, index] ** 2
-        wald = wald_statistic(np.stack([error, estimate]), cov)
-    return {"squared_error": (error**2).sum(axis=1), "wald_truth": wald[0], "wald_zero": wald[1]}
+    if target.calculation or target.scope == "group":
+        return joint_vectors(chunk, target, covariance_size)
+    return {name: getattr(chunk, name)[:, first] for name in ("estimate", "std_error", "truth")}

@@ -6,12 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from entropy_jax.core.status import Status, flag_labels
 from entropy_jax.study.plan.config import Study
 from entropy_jax.study.plan.units import Cell
 from entropy_jax.study.store import manifest
-from entropy_jax.study.store.chunks import stored_ranges
+from entropy_jax.study.store.chunks import read_chunk, stored_ranges
 from entropy_jax.study.store.csv_files import CsvTable, read_frame
 from entropy_jax.study.summary import differences
+from entropy_jax.study.summary.delta import calculated_columns
 from entropy_jax.study.summary.draws import StoredUnit
 from entropy_jax.study.summary.precision import stopping_point
 from entropy_jax.study.summary.summarise import axis_value, summarise
@@ -63,10 +65,27 @@ class Results:
         order = ["cell_id", "estimator", "replication"]
         if not len(table):
             return table
+        if self.manifest["study"].get("derived") or self.manifest["study"].get("hypotheses"):
+            table = pd.concat([table, *self._calculated()], ignore_index=True)
         table = table.sort_values(order, kind="stable", ignore_index=True)
         if not self.manifest["study"].get("sweep"):
             return table
         return table.join(self._axes_by_unit(), on=["cell_id", "estimator"])
+
+    def _calculated(self) -> Iterator["pd.DataFrame"]:
+        """Yield the rows of the derived values and the hypotheses, which no file holds."""
+        import pandas as pd
+
+        spans = stored_ranges(self.path)
+        for unit in self.study.units:
+            for span in spans.get(unit.key, ()):
+                chunk = read_chunk(self.path, unit.key, span)
+                shared: dict[str, Any] = {"cell_id": unit.cell_id, "estimator": unit.label}
+                for name, label in (("status", lambda x: Status(x).label), ("flags", flag_labels)):
+                    codes = pd.Series(getattr(chunk, name))
+                    shared[name] = codes.map({x: label(int(x)) for x in codes.unique()})
+                for name, columns in calculated_columns(unit, chunk):
+                    yield pd.DataFrame(shared | {"replication": span, "parameter": name} | columns)
 
     def _axes_by_unit(self) -> "pd.DataFrame":
         shared: dict[tuple[str, str], dict[str, Any]] = {}

@@ -1,10 +1,11 @@
 """Settings of the built-in statistics."""
 
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import create_model, model_validator
+from pydantic import Field, create_model, model_validator
 
-from entropy_jax.specs.base import Real
+from entropy_jax.specs.base import Name, Real
 from entropy_jax.specs.errors import SettingError
 from entropy_jax.specs.statistics import STATISTICS, Nature, Scope, StatisticSpec
 
@@ -60,7 +61,35 @@ _define("interval_length", "level", _ONE, "The mean length of the confidence int
 _define("coverage", "share", _EITHER, "How often the confidence region holds the truth.", _Tested)
 _define("size", "share", _EITHER, "How often the Wald or F test rejects the truth.", _Tested)
 _define("power", "share", _EITHER, "How often the Wald or F test rejects zero.", _Tested)
-_define("rejection", "share", ("test",), "How often one of an estimator's own tests rejects.")
+
+
+@STATISTICS.register
+class Rejection(_Tested):
+    """How often a hypothesis, or one of an estimator's own tests, is rejected."""
+
+    function = "entropy_jax.study.summary.statistics:rejection"
+    scopes = ("test",)
+    nature = "share"
+    kind: Literal["rejection"] = "rejection"
+    test: Literal["wald", "f"] | None = None  # type: ignore[assignment]
+    """f refers a hypothesis to F, or t. By default each test has its own p-value."""
+
+
+@STATISTICS.register
+class AdjustedRejection(StatisticSpec):
+    """Size-adjusted power: how often a test passes the critical value of a null cell."""
+
+    function = "entropy_jax.study.summary.power:adjusted_rejection"
+    scopes = ("test",)
+    nature = "share"
+    kind: Literal["adjusted_rejection"] = "adjusted_rejection"
+    under: Annotated[dict[Name, Any], Field(min_length=1)]
+    """The null cell's values of some axes of the sweep. It shares the others with each cell."""
+
+    @property
+    def null(self) -> Mapping[str, Any]:
+        """The axes' values in the null cell."""
+        return self.under
 
 
 @STATISTICS.register
@@ -90,3 +119,15 @@ _define(
     _ONE,
     "The distance from the 10% to the 90% quantile of the estimates.",
 )
+
+
+@STATISTICS.register
+class Quantile(StatisticSpec):
+    """A quantile of the estimates, or of their t ratios about the truth."""
+
+    function = "entropy_jax.study.summary.statistics:quantile"
+    kind: Literal["quantile"] = "quantile"
+    level: Annotated[Real, Field(gt=0, lt=1)]
+    """The share of the replications that lie below it."""
+    of: Literal["estimate", "t"] = "estimate"
+    """t is (estimate - truth) / its standard error."""

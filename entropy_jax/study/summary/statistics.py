@@ -122,6 +122,12 @@ def _test(compare: np.ufunc, wald: str) -> Moment:
     return Moment(terms, proportion)
 
 
+def _rejections(draws: Draws, test: str | None = None, df: str | None = None) -> np.ndarray:
+    if test == "f":
+        return _hits(np.greater, draws["wald_zero"], _critical(draws, test, df))
+    return _hits(np.less, draws["estimate"], draws.level)
+
+
 def _between(draws: Draws, lower: float | None, upper: float | None) -> np.ndarray:
     above = draws["estimate"] > (-math.inf if lower is None else lower)
     return above * _hits(np.less, draws["estimate"], math.inf if upper is None else upper)
@@ -143,7 +149,7 @@ interval_length = Moment(_lengths)
 coverage = _test(np.less_equal, "wald_truth")
 size = _test(np.greater, "wald_truth")
 power = _test(np.greater, "wald_zero")
-rejection = Moment(lambda draws: _hits(np.less, draws["estimate"], draws.level), proportion)
+rejection = Moment(_rejections, proportion)
 share = Moment(_between, proportion)
 
 
@@ -172,16 +178,35 @@ def _median(values: np.ndarray) -> Measure:
     return Measure(middle, (high - low) / (2 * z), len(values))
 
 
+def reach(level: float, count: int) -> float:
+    """Return how far in level a 95% interval for a quantile reaches, short of the extremes."""
+    return min(math.sqrt(critical_value(0.05) * level * (1 - level) / count), level, 1 - level)
+
+
+def _quantile(values: np.ndarray, level: float) -> Measure:
+    """Return a quantile; its error comes from the order statistics of a 95% interval."""
+    count, step = len(values), reach(level, len(values))
+    low, middle, high = np.quantile(values, np.clip([level - step, level, level + step], 0, 1))
+    return Measure(
+        middle, (high - low) * math.sqrt(level * (1 - level) / count) / (2 * step), count
+    )
+
+
+def quantile(draws: Draws, level: float, of: str = "estimate") -> Measure:
+    """Return a quantile of the estimate or of its t ratio, unless it lies beyond every draw."""
+    values = draws["error"] / draws["std_error"] if of == "t" else draws["estimate"]
+    values = values[np.isfinite(values)]
+    if len(values) * min(level, 1 - level) < 1 - 1e-9:
+        return Measure(math.nan, math.nan, len(values))
+    return _quantile(values, level)
+
+
 def interdecile_range(draws: Draws) -> Measure:
     """Return the 90% less the 10% quantile; each one's error comes from its order statistics."""
     values = _known(draws["estimate"])
     if len(values) < 2:
         return Measure(math.nan, math.nan, len(values))
-    spread = math.sqrt(_TAIL * (1 - _TAIL) / len(values))
-    reach = min(math.sqrt(critical_value(0.05)) * spread, _TAIL)
-    levels = np.add.outer([-reach, 0, reach], [_TAIL, 1 - _TAIL])
-    below, ends, above = np.quantile(values, np.clip(levels, 0, 1))
-    low, high = (above - below) * spread / (2 * reach)
+    (bottom, low, _), (top, high, _) = (_quantile(values, one) for one in (_TAIL, 1 - _TAIL))
     correlation = _TAIL / (1 - _TAIL)
     error = math.sqrt(low**2 + high**2 - 2 * correlation * low * high)
-    return Measure(ends[1] - ends[0], error, len(values))
+    return Measure(top - bottom, error, len(values))

@@ -1,5 +1,6 @@
 """Turn stored replications into the summary and the table of failures."""
 
+import functools
 import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,6 +18,7 @@ from entropy_jax.study.store.chunks import Chunk, Spans, stored_ranges
 from entropy_jax.study.store.csv_files import CsvTable, stream
 from entropy_jax.study.summary.adjusted import adjusted, explanation
 from entropy_jax.study.summary.draws import StoredUnit, is_small, usable
+from entropy_jax.study.summary.power import evidence
 from entropy_jax.study.summary.precision import stopping_point
 
 SUMMARY_COLUMNS = (
@@ -33,6 +35,8 @@ _CODES, _BITS = [status.value for status in Status], [flag.value for flag in Fla
 
 _Rows = tuple[list[list[Any]], list[Any]]
 """A unit's rows of the summary, and its row of the failures."""
+_Nulls = tuple[tuple[str, tuple[Unit, ...], int], ...]
+"""For each statistic that needs a null cell: its name, and that cell's units and replications."""
 
 
 def summarise(study: Study, folder: Path) -> tuple[CsvTable, CsvTable]:
@@ -70,12 +74,13 @@ class Summariser:
         self.statistics = [(one, one.name, one.load(), one.arguments()) for one in chosen]
         self.plain: set[tuple[str, str]] = set()
         """Why variance reduction left statistics as they were, and for which estimator."""
-        self.done: dict[tuple[Unit, int, float], _Rows] = {}
+        self.done: dict[tuple[Unit, int, float, _Nulls], _Rows] = {}
         self.expected: dict[Unit, dict[range, Chunk]] = {}
+        self._null_evidence = functools.lru_cache(maxsize=16)(self._evidence)
 
     def expect(self, missing: Mapping[Unit, Sequence[range]]) -> None:
         """Note the small units that are about to be computed whole, and are summarised alone."""
-        if not (self.spec.precision or self.spec.common_replications):
+        if not (self.spec.precision or self.spec.common_replications or self.study.nulls):
             whole = (unit for unit, gaps in missing.items() if gaps == [range(unit.replications)])
             self.expected = {unit: {} for unit in whole if is_small(unit, unit.replications)}
 
@@ -87,7 +92,7 @@ class Summariser:
         if sum(map(len, held)) == unit.replications:
             stored = StoredUnit(self.folder, unit, held, at_hand=self.expected.pop(unit))
             rows = self._unit_rows(stored, usable([stored], self.spec)[0], self.spec.level)
-            self.done[unit, unit.replications, self.spec.level] = rows
+            self.done[unit, unit.replications, self.spec.level, ()] = rows
 
     def tables(self) -> tuple[CsvTable, CsvTable]:
         """Return the summary, and the counts by status and flag, of whatever is stored.
@@ -101,12 +106,21 @@ class Summariser:
         summary = CsvTable([*spec.sweep, *SUMMARY_COLUMNS, *gain], [])
         last = ["precision"] * bool(spec.precision)
         failures = CsvTable([*spec.sweep, *FAILURE_COLUMNS, *last], [])
-        for cell in self.study.cells:
+        cells = self.study.cells
+        self._null_evidence.cache_clear()
+        stops: list[Sequence[Any]] = [
+            stopping_point(self.study, self.folder, cell, self.spans)
+            if spec.precision
+            else [cell.replications]
+            for cell in cells
+        ]
+        for index, (cell, (count, *outcome)) in enumerate(zip(cells, stops, strict=True)):
             axes = [axis_value(value) for value in cell.values.values()]
-            count, outcome = cell.replications, list[str]()
-            if spec.precision:
-                count, *outcome = stopping_point(self.study, self.folder, cell, self.spans)
-            for rows, counts in self._cell_rows(cell, count):
+            nulls = tuple(
+                (name, cells[places[index]].units, stops[places[index]][0])
+                for name, places in self.study.nulls.items()
+            )
+            for rows, counts in self._cell_rows(cell, count, nulls):
                 summary.rows.extend([axes + row for row in rows])
                 failures.rows.append([*axes, *counts, *outcome])
         # If no unit has controls, the study's own warnings have said so.
@@ -114,23 +128,35 @@ class Summariser:
             warnings.warn(explanation(self.plain), stacklevel=2)
         return summary, failures
 
-    def _cell_rows(self, cell: Cell, count: int) -> Iterator[_Rows]:
-        def read(unit: Unit) -> StoredUnit:
-            return StoredUnit(self.folder, unit, self.spans.get(unit.key, []), count)
+    def _read(self, unit: Unit, count: int) -> StoredUnit:
+        return StoredUnit(self.folder, unit, self.spans.get(unit.key, []), count)
 
+    def _cell_rows(self, cell: Cell, count: int, nulls: _Nulls) -> Iterator[_Rows]:
         if self.spec.common_replications:
-            units = [read(unit) for unit in cell.units]
+            units = [self._read(unit, count) for unit in cell.units]
             used = usable(units, self.spec)[0]
-            yield from (self._unit_rows(one, used, cell.level) for one in units)
+            yield from (self._unit_rows(one, used, cell.level, nulls) for one in units)
             return
-        for unit in cell.units:
-            key = (unit, count, cell.level)
-            if key not in self.done:
-                stored = read(unit)
-                self.done[key] = self._unit_rows(stored, usable([stored], self.spec)[0], cell.level)
+        for at, unit in enumerate(cell.units):
+            own = tuple((name, others[at : at + 1], size) for name, others, size in nulls)
+            if (key := (unit, count, cell.level, own)) not in self.done:
+                stored = self._read(unit, count)
+                used = usable([stored], self.spec)[0]
+                self.done[key] = self._unit_rows(stored, used, cell.level, own)
             yield self.done[key]
 
-    def _unit_rows(self, stored: StoredUnit, used: np.ndarray, level: float) -> _Rows:
+    def _evidence(self, units: tuple[Unit, ...], count: int) -> dict[tuple[str, str], np.ndarray]:
+        """Return the outcomes of a null cell's tests, by estimator and test."""
+        stored, found = [self._read(unit, count) for unit in units], {}
+        for one, used in zip(stored, usable(stored, self.spec), strict=True):
+            tests = [x for x in targets(self.spec, one.unit) if x.scope == "test" and one.spans]
+            found |= {(one.unit.label, x.label): evidence(d, used) for x, d in one.draws(tests)}
+        return found
+
+    def _unit_rows(
+        self, stored: StoredUnit, used: np.ndarray, level: float, nulls: _Nulls = ()
+    ) -> _Rows:
+        under = {name: self._null_evidence(*null) for name, *null in nulls}
         unit, status, flags = stored.unit, stored.status, stored.flags
         by_status = [np.count_nonzero(status == code) for code in _CODES]
         flagged = flags[flags != 0]
@@ -143,7 +169,12 @@ class Summariser:
                 for statistic, name, function, arguments in self.statistics:
                     if target.scope not in statistic.scopes:
                         continue
-                    found, gain = function(kept, **arguments), list[float]()
+                    gain: list[float] = []
+                    if name in under:
+                        null = under[name].get((unit.label, target.label), np.empty(0))
+                        found = function(evidence(draws, used), null, level)
+                    else:
+                        found = function(kept, **arguments)
                     if self.spec.variance_reduction:
                         found, *gain, reason = adjusted(statistic, unit, used, kept, found)
                         self.plain |= {(reason, unit.label)} if reason else set()
