@@ -26,7 +26,7 @@ statistics:
 labels:
   design.constants.rho: $\rho$
   rho: $\rho$
-  unit_root: $\rho = 1$
+  unit_root: test of $\rho = 1$
   quantile: 5% quantile of t
   rejection: rejection rate
   adjusted_rejection: size-adjusted power

@@ -156,6 +156,7 @@ class Curves:
     def _ranges(self, series: dict[Labels, Series]) -> dict[Labels, tuple[float, float, bool]]:
         """Return one range for all panels of a statistic and parameter, so that they compare."""
         natures = {one.name: one.nature for one in self.run.spec.statistics}
+        of_tests = {one.name for one in self.run.spec.statistics if one.scopes == ("test",)}
         found = {}
         for measured in {self.measured[panel] for panel in self.panels}:
             own = [
@@ -167,6 +168,9 @@ class Curves:
             low, high, logarithmic = limits(values, errors, nature, self.spec.y_scale)
             if nature == "share" and not self.layout.baseline:
                 low, high = max(low, -0.03), min(high, 1.03)
+                if measured[0] in of_tests and not logarithmic:  # The level must be in view.
+                    high = max(high, 1.2 * (self._nominal(measured[0]) or 0))
+                    low = -0.03 * high
             found[measured] = low, high, logarithmic
         return found
 
