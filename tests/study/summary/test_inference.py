@@ -140,6 +140,7 @@ def test_a_null_cell_is_read_at_its_own_count(tmp_path):
     assert row(found, "one", "adjusted_rejection", 2.4).value == power
 
 
+@pytest.mark.slow
 def test_the_tests_of_gme_are_the_same_and_an_imposed_value_has_none(tmp_path):
     text = "x1*x2 = -2, Intercept = 1"
     gme = {"kind": "gme", "supports": {"default": [-9, 0, 9]}}
