@@ -159,9 +159,10 @@ class Curves:
         of_tests = {one.name for one in self.run.spec.statistics if one.scopes == ("test",)}
         found = {}
         for measured in {self.measured[panel] for panel in self.panels}:
-            own = [
-                s for p in self.panels if self.measured[p] == measured for s in series[p].values()
-            ]
+            alike = [p for p in self.panels if self.measured[p] == measured]
+            if measured[0] in of_tests and not self.layout.baseline:  # Tests are compared too.
+                alike = [p for p in self.panels if self.measured[p][0] in of_tests]
+            own = [line for panel in alike for line in series[panel].values()]
             values, errors, *_ = np.concatenate(own, axis=1)
             mixed = STATISTIC in (self.spec.x, *self.by_line)
             nature = "level" if mixed else natures[measured[0]]
