@@ -232,6 +232,8 @@ STUDY = {
 IDLE_IN_A_STUDY = {
     "common_draws": ({"common_draws": True}, "common_draws"),
     "labels": ({"labels": {"nobody": "N"}}, "labels.nobody"),
+    "derived": ({"derived": {"d": "2*x1"}, "statistics": ["risk"]}, "derived.d"),
+    "hypotheses": ({"hypotheses": {"h": "x1 = 0"}, "statistics": ["bias"]}, "hypotheses"),
     "variance_reduction": ({"variance_reduction": True}, "variance_reduction"),
     "statistics": ({"statistics": ["bias", "rejection"]}, "statistics.1"),
     "parameters": (
