@@ -146,9 +146,9 @@ def read_regressors(path: Path, names: Sequence[str]) -> dict[str, list[float]]:
     return {name: values.tolist() for name, values in found.items()}
 
 
-def read_numeric(path: Path) -> dict[str, list[float | None]]:
+def read_numeric(path: Path, options: DataFile) -> dict[str, list[float | None]]:
     """Return every column of numbers, with None where a value is missing. Text is left out."""
-    columns, found = Columns(read_table(path)), {}
+    columns, found = Columns(read_table(path, options)), {}
     for name in filter(None, columns.positions):
         values = columns.labels(name)
         if not isinstance(values, np.ndarray):

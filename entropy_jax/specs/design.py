@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
+from entropy_jax.specs.data_file import DataFile
 from entropy_jax.specs.errors import Caution, Path, means_constant
 from entropy_jax.specs.model import Model
 from entropy_jax.specs.noise import Noise
@@ -54,7 +55,7 @@ class DesignSpec(Component):
         """Return the regressors that the settings name, other than the constant."""
         return ()
 
-    def file_of_columns(self) -> str | None:
+    def file_of_columns(self) -> DataFile | None:
         """Return a file whose every numeric column :meth:`with_columns` needs."""
         return None
 

@@ -171,7 +171,7 @@ class Plan:
         empty = [number for number, row in rows if len(row) > 1 and set(row) == {None}]
         if empty:
             problem = f"row {empty[0]:,} of the data has no number, and counts as a missing period."
-            yield Caution("data", f"{problem} If it holds units or notes, remove it.")
+            yield Caution("data", f"{problem} If it holds units or notes, skip it.")
         for name in design.values or ():
             if name in whole.used and name not in self.table and name not in self.defined:
                 meaning = _RESERVED.get(name, "the constant")

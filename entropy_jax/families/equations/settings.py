@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from entropy_jax.specs.base import Count, Name, OneOrMore, Real, Whole
-from entropy_jax.specs.data_file import Text
+from entropy_jax.specs.data_file import DataFile, Text
 from entropy_jax.specs.design import DESIGNS, DesignSpec, Population
 from entropy_jax.specs.errors import Caution, SettingError
 from entropy_jax.specs.registry import imported
@@ -35,7 +35,7 @@ class EquationsDesign(DesignSpec):
     """The values of lagged variables before the first row; 0 by default."""
     fixed: Annotated[list[Name], OneOrMore] = []
     """Variables that are drawn once for all replications."""
-    data: Name | None = None
+    data: DataFile | None = None
     """A file, relative to the study, whose numeric columns are added and held fixed."""
     values: dict[Name, list[Real | None]] | None = None
     """The same, written out as lists by name."""
@@ -59,13 +59,15 @@ class EquationsDesign(DesignSpec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.only_with("values", self.data is None, "without data")
+        if self.data and self.data.file is None:
+            raise SettingError(("data", "file"), "this setting is required. Add it.")
         return self
 
     @cached_property
     def _plan(self) -> Any:
         return imported("entropy_jax.families.equations.plan:Plan")(self)
 
-    def file_of_columns(self) -> str | None:
+    def file_of_columns(self) -> DataFile | None:
         """Return the data file."""
         return self.data
 

@@ -104,12 +104,12 @@ class Study:
 
     def _read_files(self, design: DesignSpec) -> DesignSpec:
         """Put the contents of a design's file in place of its name: draws depend on those."""
-        if file := design.file_of_columns():
-            if (key := f"{file}/*") not in self.tables:  # Other designs keep only some columns.
+        if data := design.file_of_columns():
+            if (key := data.model_dump_json(exclude_defaults=True)) not in self.tables:
                 from entropy_jax.data.tables import read_numeric
 
                 try:
-                    self.tables[key] = read_numeric(self.document.folder / file)
+                    self.tables[key] = read_numeric(self.document.folder / str(data.file), data)
                 except InputError as error:
                     raise SettingError("data", str(error)) from None
             return design.with_columns(self.tables[key])

@@ -90,6 +90,9 @@ def test_a_file_is_read_once_and_kept(tmp_path):
     assert Study(first).units[0].source.identity == first.units[0].source.identity
     with pytest.raises(ej.InputError, match=r"design\.data: .*line 3: 'net pay' holds 'six'"):
         study(design)
+    assert (
+        study(design | {"data": {"file": str(file), "skip": 3}}).units[0].source.population.n == 2
+    )
 
 
 @pytest.mark.parametrize(
