@@ -15,6 +15,7 @@ from entropy_jax.estimators.result import Details, Estimate, conclude
 
 # The steps that each pass tries: (Marquardt's damping, the share of that step).
 _TRIALS = np.array([(0, 1), (0, 0.3), (0, 0.05), *((10.0**x, 1) for x in (-6, -4, -2, 0, 2))])
+_LONGEST = 0.5  # A step moves no parameter by more than this share of its size, or of its start.
 _NEAR = 1e-3  # Once a linear step would remove less than this share of the squares, Newton's serve.
 
 
@@ -60,9 +61,14 @@ def solve(
         lengths = axes * jnp.linalg.norm(slopes, axis=1)
         matrices = identity + damping[:, None, None] * (lengths @ lengths.T)
         matrices = jnp.concatenate([matrices, (identity + curvature)[None]])
-        right = jnp.broadcast_to(downhill[:, None], (len(matrices), len(point), 1))
-        steps = solve_definite(matrices, right)[..., 0] @ axes
+        inverses = solve_definite(matrices, jnp.broadcast_to(identity, matrices.shape))
+        steps = (inverses @ downhill) @ axes
         exact, trials = steps[-1], steps[:-1] * shares[:, None]
+        trials = _bounded(trials, point)
+        # What the residuals' curvature adds along a step is taken back, to follow a bent valley.
+        bends = jax.vmap(errors)(point + trials) - values - trials @ slopes
+        back = jnp.einsum("tab,bn,tn->ta", inverses[:-1], basis.orthonormal, bends) @ axes
+        trials = jnp.concatenate([trials, _bounded(trials - back, point)])
         reached = jax.vmap(squares)(point + trials)
         best = trials[jnp.argmin(jnp.where(jnp.isnan(reached), jnp.inf, reached))]
         noise = 4 * (eps * jnp.abs(values) @ level + floor) / total
@@ -95,3 +101,9 @@ def solve(
         iterations=found.iterations,
         details=Details(influence=-scores @ axes),
     )
+
+
+def _bounded(steps: Array, point: Array) -> Array:
+    """Shorten the steps that could leap to a plateau, where some parameter has no effect."""
+    reach = jnp.max(jnp.abs(steps) / jnp.maximum(jnp.abs(point), 1), axis=1, keepdims=True)
+    return steps / jnp.maximum(reach / _LONGEST, 1)
