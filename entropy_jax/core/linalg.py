@@ -175,3 +175,10 @@ def reflected_step(hessian: Array, gradient: Array, ridge: Array) -> Array:
     values = jnp.abs(values) + ridge + jnp.finfo(values.dtype).eps
     step: Array = -unit * (vectors @ ((unit * gradient) @ vectors / values))
     return step
+
+
+def svd(matrices: Array) -> tuple[Array, Array, Array]:
+    """Decompose one matrix at a time, since LAPACK can deadlock on a large batch."""
+    one = jax.custom_batching.sequential_vmap(lambda matrix: tuple(jnp.linalg.svd(matrix)))
+    found: tuple[Array, Array, Array] = lax.map(one, jnp.nan_to_num(matrices, posinf=0, neginf=0))
+    return found

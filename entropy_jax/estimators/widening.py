@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from entropy_jax.core.least_squares import Basis
+from entropy_jax.core.linalg import svd
 from entropy_jax.core.support import Support
 
 MARGIN = 1.5
@@ -48,7 +48,7 @@ def room_for_coefficients(
     ``MARGIN`` times its coefficient's part in the clear directions. ``sd`` is that of the
     residuals, with ``spare`` degrees of freedom.
     """
-    left, sizes, right = _svd(lax.stop_gradient(basis.transform / spread[:, None]))
+    left, sizes, right = svd(lax.stop_gradient(basis.transform / spread[:, None]))
     explained = jnp.einsum("eki,ekn,en->ei", left, basis.orthonormal, responses)
     # An exact fit has no standard errors to measure by.
     floor = jnp.finfo(sd.dtype).eps ** 0.5 * jnp.abs(explained).max(axis=1)
@@ -62,10 +62,3 @@ def room_for_coefficients(
     factor = jnp.sqrt(jnp.einsum("ei,eik->ek", variances, right**2))
     held = spread * jnp.einsum("ei,eik->ek", clear * sizes * explained, right)
     return lax.stop_gradient(jnp.maximum(factor * half_width, MARGIN * jnp.abs(held)))
-
-
-def _svd(matrices: Array) -> tuple[Array, Array, Array]:
-    """Decompose one matrix at a time, since LAPACK can deadlock on a large batch."""
-    one = jax.custom_batching.sequential_vmap(lambda matrix: tuple(jnp.linalg.svd(matrix)))
-    found: tuple[Array, Array, Array] = lax.map(one, jnp.nan_to_num(matrices, posinf=0, neginf=0))
-    return found

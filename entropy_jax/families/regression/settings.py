@@ -3,17 +3,19 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
-from entropy_jax.specs.base import Name
+from entropy_jax.specs.base import Name, NonNegative, shown
 from entropy_jax.specs.design import DESIGNS, Population
 from entropy_jax.specs.entropy import EntropySpec, RestrictableEntropy, equalities, unshrunk_limit
 from entropy_jax.specs.errors import SettingError, within
-from entropy_jax.specs.estimator import ESTIMATORS
+from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec
 from entropy_jax.specs.expressions import Relation
 from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.linear_design import Coefficients, LinearEquations, TrueEquation
-from entropy_jax.specs.model import RHO, Model, Parameter
+from entropy_jax.specs.model import INTERCEPT, RHO, Model, Parameter
+from entropy_jax.specs.resampling import CHOSEN
 from entropy_jax.specs.supports import SupportSpec
 
 
@@ -35,6 +37,37 @@ class Sur(LeastSquaresSpec):
     on_one_equation = "ols"
     kind: Literal["sur"] = "sur"
     debiased: bool = False
+
+
+@ESTIMATORS.register
+class Ridge(EstimatorSpec):
+    """Ridge regression: least squares with a penalty on the squared slopes."""
+
+    function = "entropy_jax.families.regression.ridge:ridge"
+    one_solve = True
+    kind: Literal["ridge"] = "ridge"
+    penalty: NonNegative | Literal["gcv"] = "gcv"
+    """What the sum of squared slopes is multiplied by; gcv chooses it in every sample."""
+    debiased: bool = True
+    """Divide error variances by n less the trace of the hat matrix, in place of n."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        """Name both forms of the penalty to one who wrote neither."""
+        penalty = given.get("penalty") if isinstance(given, Mapping) else None
+        if isinstance(penalty, str) and penalty.isalpha() and penalty != "gcv":
+            raise SettingError("penalty", f"expected a number or gcv, but found {shown(penalty)}.")
+        return given
+
+    def derived_names(self, model: Model) -> tuple[str, ...]:
+        """Return the name of each equation's penalty, if it is chosen."""
+        own = [f".{one.name}" * (len(model.equations) > 1) for one in model.equations]
+        return tuple(f"{CHOSEN}penalty{end}" for end in own if self.penalty == "gcv")
+
+    def arguments(self, model: Model, population: Population) -> dict[str, Any]:
+        """Return the function's keywords."""
+        constant = np.array([one.term == INTERCEPT for one in model.parameters], float)
+        return {"penalty": self.penalty, "constant": constant, "debiased": self.debiased}
 
 
 _WIDE = 48  # Above this many coefficients, a problem with fewer rows is cheaper in its dual.

@@ -13,7 +13,7 @@ from entropy_jax.specs.design import DESIGNS, DesignSpec, Population
 from entropy_jax.specs.distributions import Correlation, Errors
 from entropy_jax.specs.entropy import RestrictableEntropy
 from entropy_jax.specs.errors import Caution, SettingError, suggest, within
-from entropy_jax.specs.estimator import ESTIMATORS, require_variables
+from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec, require_variables
 from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.linear_design import LinearEquations, TrueEquation
 from entropy_jax.specs.model import INTERCEPT, Equation, Model, Parameter, unique
@@ -40,6 +40,25 @@ class ThreeSls(LeastSquaresSpec):
     uses_instruments = True
     kind: Literal["3sls"] = "3sls"
     debiased: bool = False
+
+
+@ESTIMATORS.register
+class Liml(EstimatorSpec):
+    """Limited-information maximum likelihood, or Fuller's modification of it."""
+
+    function = "entropy_jax.families.systems.liml:liml"
+    result = "entropy_jax.families.systems.result:LimlFit"
+    one_solve = True
+    uses_instruments = True
+    kind: Literal["liml"] = "liml"
+    fuller: NonNegative = 0.0
+    """Fuller's constant. With 1 the estimate is nearly unbiased, and unlike LIML it has moments."""
+    debiased: bool = True
+    """Divide error variances by n - k in place of n."""
+
+    def arguments(self, model: Model, population: Population) -> dict[str, Any]:
+        """Return the function's keywords."""
+        return {"fuller": self.fuller, "debiased": self.debiased}
 
 
 class _WithReducedForms(RestrictableEntropy):
