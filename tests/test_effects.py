@@ -48,14 +48,18 @@ ESTIMATOR_SETTINGS = {
     "restrictions": [
         trial("y.x2 = 0"),
     ],
-    "debiased": [trial(False, "ols 2sls nls"), trial(True, "sur 3sls")],
+    "debiased": [trial(False, "ridge liml ols 2sls nls"), trial(True, "sur 3sls")],
     "supports": [
         trial({"default": [-3, 0, 3]}, **STATED),
         trial({"default": WIDE, "endogenous": [-3, 0, 3]}, **STATED),
         trial({"default": WIDE, "reduced_form": [-3, 0, 3]}, **STATED),
     ],
     "start": [trial({"a": 5, "b": 3, "c": -2})],
-    "stretch": [trial(0.5)],
+    "stretch": [trial(0.5), trial(0.5, "gme-sur", cross_validate={"stretch": [0.1, 0.2]})],
+    "penalty": [trial(2), trial(2, cross_validate={"penalty": [1, 5]})],
+    "fuller": [trial(1)],
+    "cross_validate": [trial({"stretch": [0.1, 0.2]}), trial({"penalty": [1, 5]})],
+    "bootstrap": [trial({"draws": 9})],
     "error_support": [
         trial([-20, 0, 20], but=DISCRETE),
         trial([-0.3, 0, 0.3], DISCRETE),
@@ -319,7 +323,7 @@ def fitter(kind, data):
 def test_every_setting_of_an_estimator_has_a_trial():
     shared = {"kind", "formula", *FIT_KEYWORDS}
     fields = {kind: set(ESTIMATORS.classes[kind].model_fields) - shared for kind in KINDS}
-    assert fields.pop("balance") - {"equations", "exogenous"} <= set(BALANCE_SETTINGS)
+    assert fields.pop("balance") - {"equations", "exogenous", "bootstrap"} <= set(BALANCE_SETTINGS)
     assert set().union(*fields.values()) == set(ESTIMATOR_SETTINGS)
 
 

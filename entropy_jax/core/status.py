@@ -31,6 +31,7 @@ class Flag(IntFlag):
     WIDENED = 4
     UNSETTLED = 8
     DOMINANT_ROWS = 16
+    FAILED_RESAMPLES = 32
 
 
 ROWS_AT_EDGE = int(Flag.ERROR_AT_EDGE | Flag.DOMINANT_ROWS)

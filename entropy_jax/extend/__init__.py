@@ -120,7 +120,7 @@ def _decorator(
         if known is not None and known.user_code is None:
             raise InputError(f"The {registry.noun} '{kind}' is built in. Choose another name.")
         takes_settings = not issubclass(base, NonlinearSpec | EquilibriumSpec | adapters.OwnMoments)
-        taken = {*dir(base), *base.model_fields, *_RESERVED} - set(MODEL_KEYS)
+        taken = {*dir(base), *base.model_fields, *_RESERVED} - {*MODEL_KEYS, "bootstrap"}
         fields = _settings(kind, function, taken) if takes_settings else {}
         own = tuple(fields)
         fields["kind"] = (Literal[kind], kind)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from entropy_jax.core.status import Status
+from entropy_jax.estimators import prediction
 from entropy_jax.fitting import batches, resampling
 from entropy_jax.fitting.arguments import tail, whole
 from entropy_jax.fitting.intervals import number_table
@@ -17,10 +18,8 @@ from entropy_jax.fitting.setup import Setup
 from entropy_jax.fitting.solving import Bound
 from entropy_jax.report.fit_summary import Summarised, Summary
 from entropy_jax.report.formats import interval_ends
-from entropy_jax.specs.errors import InputError, SettingError, one_of
+from entropy_jax.specs.errors import InputError, SettingError
 from entropy_jax.specs.nonlinear_model import NonlinearModel
-
-METHODS = ("pairs", "residual", "wild", "block")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,10 +89,9 @@ def bootstrap(
     seed: int,
 ) -> Bootstrap:
     """Fit the estimator, with any rules for its supports, to each of the resamples."""
-    if method is None:
-        method = "block" if setup.cov_type == "hac" else "pairs"
-        method = "residual" if setup.spec.autocorrelated else method
-    _check(setup, method, block_length)
+    if block_length is not None:
+        block_length = whole("block_length", block_length, 1)
+    method = setup.dependence.method(method, block_length)
     count = whole("replications", replications, 2)
     generator = np.random.default_rng(whole("seed", seed, 0))
     program, traced = estimator
@@ -127,29 +125,18 @@ def bootstrap(
     return Bootstrap(method, params, draws, failures, int(np.count_nonzero(fits.flags)))
 
 
-def _mechanism(setup: Setup, params: np.ndarray) -> resampling.Mechanism | None:
+def _mechanism(setup: Setup, params: np.ndarray) -> prediction.Mechanism | None:
     """Return how errors move the data. In nonlinear equations they may move only the responses."""
-    model = setup.model
-    if not (setup.nonlinear and isinstance(model, NonlinearModel)):
-        return resampling.mechanism(setup.values, model, params)
-    if not model.is_reduced_form:
+    model, values = setup.model, setup.values
+    if setup.nonlinear and isinstance(model, NonlinearModel):
+        if not model.is_reduced_form:
+            return None
+        fitted = setup.nonlinear.fitted_values(model, values, params)
+        return prediction.response_mechanism(values, model, fitted)
+    try:
+        return prediction.mechanism(values, setup.weights, model, params)
+    except np.linalg.LinAlgError:
         return None
-    fitted = setup.nonlinear.fitted_values(model, setup.values, params)
-    effect = np.eye(len(model.variables))[model.responses]
-    return resampling.Mechanism(setup.values[:, model.responses] - fitted, effect)
-
-
-def _check(setup: Setup, method: str, block_length: int | None) -> None:
-    one_of("method", method, METHODS)
-    if setup.spec.autocorrelated and method in ("pairs", "block"):
-        problem = f"'{method}' would part rows from those before them, and so lose rho."
-        raise SettingError("method", f"{problem} Use 'residual' or 'wild'.")
-    if block_length is not None and method != "block":
-        raise SettingError("block_length", "this applies only to the method 'block'. Remove it.")
-    if setup.weighted and method != "pairs":
-        raise SettingError("method", f"'{method}' needs rows that each count once. Use 'pairs'.")
-    if setup.clusters is not None and method not in ("pairs", "wild"):
-        raise SettingError("method", f"'{method}' would split the clusters. Use 'pairs' or 'wild'.")
 
 
 def _row_draws(
@@ -157,11 +144,7 @@ def _row_draws(
 ) -> Callable[[int], np.ndarray]:
     weights, clusters, n = setup.weights, setup.clusters, len(setup.weights)
     if method == "block":
-        length = (
-            round(n ** (1 / 3)) if block_length is None else whole("block_length", block_length, 1)
-        )
-        if length >= n:
-            raise SettingError("block_length", f"there are only {n} rows. Use shorter blocks.")
+        length = block_length or round(n ** (1 / 3))
         return lambda count: resampling.block_weights(generator, count, n, length)
     if clusters is not None:
         return lambda count: weights * resampling.cluster_weights(generator, count, clusters)

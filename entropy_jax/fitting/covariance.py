@@ -7,6 +7,7 @@ from entropy_jax.estimators.result import Estimate
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.specs.estimator import sandwich_of
 from entropy_jax.specs.model_keys import refuse_covariance
+from entropy_jax.specs.resampling_rules import bootstrap_of
 
 
 def covariance(setup: Setup, estimate: Estimate) -> np.ndarray:
@@ -34,6 +35,10 @@ def degrees_of_freedom(setup: Setup, estimate: Estimate) -> np.ndarray | None:
 
 def describe(setup: Setup) -> str:
     """Return the covariance's name for a summary."""
+    if draws := bootstrap_of(setup.spec):
+        method = setup.dependence.method(draws.method, draws.block_length)
+        whole = " of clusters" * (setup.clusters is not None)
+        return f"{method} bootstrap{whole}, {draws.draws:,} draws, percentile intervals"
     if setup.clusters is not None:
         return f"clustered, {setup.clusters.max() + 1:,} clusters"
     if setup.lags is not None:

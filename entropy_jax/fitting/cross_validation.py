@@ -1,6 +1,5 @@
 """Choose the supports' width and the weight by how well they predict rows that were held out."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -8,7 +7,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from entropy_jax.fitting import batches, resampling
+from entropy_jax.core.status import Status
+from entropy_jax.estimators import prediction
+from entropy_jax.fitting import batches
 from entropy_jax.fitting.arguments import whole
 from entropy_jax.fitting.outcome import FitError
 from entropy_jax.fitting.setup import Setup
@@ -18,11 +19,16 @@ from entropy_jax.report.formats import number
 from entropy_jax.report.tables.table import Table
 from entropy_jax.specs.base import plain
 from entropy_jax.specs.errors import SettingError
+from entropy_jax.specs.resampling import FACTORS, assign_folds, combinations, require_folds
 
 Candidates = float | Sequence[float] | np.ndarray | None
 F = TypeVar("F")
 
-_FACTORS = 2.0 ** np.arange(-3, 4)
+
+class NoCandidateError(FitError):
+    """Every candidate failed in some fold. ``status`` is that of the first failure."""
+
+    status = Status.NOT_FINITE
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,23 +58,25 @@ class CrossValidation(Summarised, Generic[F]):
         return Summary("Cross-validation", facts, [Table(header, rows)], notes)
 
 
-def cross_validate(
-    setup: Setup,
-    stretch: Candidates,
-    weight: Candidates,
-    folds: int,
-    seed: int,
-    refit: Callable[[Setup], F],
-) -> CrossValidation[F]:
-    """Fit every candidate to every fold in one batch. Rules for supports see no held-out row."""
+def stretches_and_weights(
+    setup: Setup, stretch: Candidates, weight: Candidates
+) -> dict[str, list[Any]]:
+    """Return the values to try, with the defaults in place of None."""
     current = setup.spec.model_dump()
-    axes = {
-        "stretch": _axis("stretch", current["stretch"] * _FACTORS if stretch is None else stretch),
+    return {
+        "stretch": _axis("stretch", current["stretch"] * FACTORS if stretch is None else stretch),
         "weight": _axis("weight", current["weight"] if weight is None else weight),
     }
-    grid = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+
+
+def cross_validate(
+    setup: Setup, axes: dict[str, list[Any]], folds: int, seed: int, refit: Callable[[Setup], F]
+) -> CrossValidation[F]:
+    """Fit every candidate to every fold in one batch. Rules for supports see no held-out row."""
+    grid = list(combinations(axes))
     fold_of = _folds(setup, whole("folds", folds, 2), whole("seed", seed, 0))
-    params = _fit_folds(setup, [bound(setup.changed(**one)) for one in grid], fold_of, folds)
+    candidates = [bound(setup.changed(**one)) for one in grid]
+    params, status = _fit_folds(setup, candidates, fold_of, folds)
 
     losses = np.stack([_loss(setup, params[:, k], fold_of == k) for k in range(folds)], axis=1)
     sizes = np.bincount(fold_of, setup.weights)
@@ -78,9 +86,11 @@ def cross_validate(
         n_failed=np.isnan(losses).sum(axis=1),
     )
     if table["n_failed"].all():
-        raise FitError(
-            "Every candidate failed in some fold. Widen error_support, or raise stretch."
-        )
+        first = Status(next(filter(None, status[0].tolist()), Status.NOT_FINITE))
+        advice = "Widen error_support, or raise stretch." if "stretch" in axes else first.advice
+        error = NoCandidateError(f"Every candidate failed in some fold. {advice}")
+        error.status = first
+        raise error
     best = {name: float(value) for name, value in grid[table["mse"].idxmin()].items()}
     return CrossValidation(table, best, refit(setup.changed(**best)), folds)
 
@@ -96,19 +106,18 @@ def _folds(setup: Setup, folds: int, seed: int) -> np.ndarray:
     """Return each row's fold: at random, by cluster, or in runs if the errors are serial."""
     used = setup.weights > 0
     groups = np.unique(setup.groups[used], return_inverse=True)[1]
-    if folds > groups.max() + 1:
-        units = "rows" if setup.clusters is None else "clusters"
-        raise SettingError("folds", f"there are only {groups.max() + 1} {units}. Use fewer folds.")
-    generator = None if setup.serial else np.random.default_rng(seed)
+    count = int(groups.max()) + 1
+    require_folds(folds, count, clustered=setup.clusters is not None)
     fold_of = np.zeros(len(used), int)
-    fold_of[used] = resampling.assign_folds(generator, groups, folds)
+    fold_of[used] = assign_folds(count, folds, None if setup.serial else seed)[groups]
     return fold_of
 
 
 def _fit_folds(
     setup: Setup, candidates: list[Bound], fold_of: np.ndarray, folds: int
-) -> np.ndarray:
-    """Return ``(candidates, folds, parameters)``, NaN where a fit failed."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``(candidates, folds, parameters)``, NaN where a fit failed, and the statuses."""
+    status = np.empty((len(candidates), folds), int)
     params = np.empty((len(candidates), folds, len(setup.names)))
     # The candidates share one program, unless a weight of 0 or 1 calls for another solver.
     for program in dict.fromkeys(one for one, _ in candidates):
@@ -124,25 +133,16 @@ def _fit_folds(
             len(members) * folds,
         )
         params[members] = fits.params.reshape(len(members), folds, -1)
-    return params
+        status[members] = fits.status.reshape(len(members), folds)
+    return params, status
 
 
 def _loss(setup: Setup, params: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """Return each candidate's mean squared error on the held-out rows.
-
-    Endogenous regressors are predicted from the instruments first; taken as they are, they would
-    reward the bias of least squares. A system's equations count in units of their variances.
-    """
+    """Return each candidate's mean squared error on the held-out rows."""
     model, values, weights = setup.model, setup.values, setup.weights
-    regressors = values[held]
-    if set(model.regressors) & set(model.endogenous):
-        regressors = regressors @ resampling.first_stage(values, weights * ~held, model)
-    responses = values[:, model.columns(equation.response for equation in model.equations)]
     if setup.nonlinear:
-        errors = responses[held] - setup.nonlinear.fitted_values(model, values, params)[:, held]
+        guesses = setup.nonlinear.fitted_values(model, values, params)
     else:
-        errors = responses[held] - regressors @ resampling.coefficient_matrix(model, params)
-    squares = np.average(errors**2, axis=1, weights=weights[held])
-    if len(model.equations) > 1:
-        squares = squares / np.diagonal(np.cov(responses.T, aweights=weights, ddof=0))
-    return np.asarray(squares.mean(axis=1))
+        guesses = prediction.predicted(values, weights * ~held, model, params)
+    responses = values[:, prediction.response_columns(model)]
+    return np.asarray(prediction.held_out_loss(responses, guesses, weights, held))

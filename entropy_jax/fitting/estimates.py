@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from entropy_jax.data.tables import as_rows
+from entropy_jax.estimators.prediction import coefficient_matrix
 from entropy_jax.estimators.result import Details, Estimate
 from entropy_jax.fitting import covariance, diagnosis, shrinkage
+from entropy_jax.fitting.bootstrap import Bootstrap
 from entropy_jax.fitting.intervals import inference
 from entropy_jax.fitting.outcome import Outcome
-from entropy_jax.fitting.resampling import coefficient_matrix
 from entropy_jax.fitting.setup import Setup
 from entropy_jax.fitting.solving import entropy_of, solve
 from entropy_jax.specs.errors import InputError
 from entropy_jax.specs.nonlinear_model import NonlinearModel
+from entropy_jax.specs.resampling import CHOSEN
 
 
 class Estimates(Outcome[Estimate]):
@@ -29,6 +31,8 @@ class Estimates(Outcome[Estimate]):
     """The number of observations used: the sum of the weights."""
     dropped: int
     """The number of rows that were left out for a missing value."""
+    _validated: dict[str, float] | None = None  # What the setting cross_validate chose.
+    _resamples: Bootstrap | None = None  # What the setting bootstrap drew.
 
     def __init__(self, setup: Setup) -> None:
         estimate = solve(setup)
@@ -48,6 +52,15 @@ class Estimates(Outcome[Estimate]):
     def params(self) -> pd.Series:
         """The estimates."""
         return self._by_parameter(self._solution.params, "estimate")
+
+    @property
+    def chosen(self) -> dict[str, float]:
+        """The settings that were chosen from the data, by ``cross_validate`` or by GCV."""
+        names, details = self._setup.spec.derived_names(self._setup.model), self._solution.details
+        values = np.asarray(details.derived.values).tolist() if details and details.derived else []
+        own = zip(names, values, strict=False)
+        found = {name.removeprefix(CHOSEN): x for name, x in own if name.startswith(CHOSEN)}
+        return found | (self._validated or {})
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -72,7 +85,7 @@ class Estimates(Outcome[Estimate]):
         return self._inference()["pvalue"]
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the ``lower`` and ``upper`` ends of asymptotic confidence intervals."""
+        """Return the ``lower`` and ``upper`` ends: asymptotic, or the setting ``bootstrap``'s."""
         return self._inference(level).loc[:, ["lower", "upper"]].copy()
 
     @property
@@ -153,7 +166,10 @@ class Estimates(Outcome[Estimate]):
 
     def _inference(self, level: float = 0.95) -> pd.DataFrame:
         df = covariance.degrees_of_freedom(self._setup, self._solution)
-        return inference(self.params, self.std_errors, self._setup.names, level, df)
+        table = inference(self.params, self.std_errors, self._setup.names, level, df)
+        if self._resamples is not None:
+            table[["lower", "upper"]] = self._resamples.conf_int(level).to_numpy()[: len(table)]
+        return table
 
     def _new_rows(self, data: Any) -> pd.DataFrame:
         if self._setup.absorbed is not None:

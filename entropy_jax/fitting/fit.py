@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from entropy_jax.data.tables import as_table
 from entropy_jax.fitting.outcome import warn
+from entropy_jax.fitting.resampled import resampled_fit
 from entropy_jax.fitting.result import Fit
 from entropy_jax.fitting.setup import Setup, make_setup
 from entropy_jax.specs.base import plain
@@ -84,7 +85,7 @@ def fit(
 
 def fit_setup(setup: Setup) -> Fit:
     """Fit, and return the estimator's own kind of result."""
-    result: Fit = (imported(setup.spec.result) if setup.spec.result else Fit)(setup)
+    result = resampled_fit(setup, imported(setup.spec.result) if setup.spec.result else Fit)
     result.warnings[:0] = dict.fromkeys(map(str, setup.cautions()))
     return result
 

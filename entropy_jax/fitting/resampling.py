@@ -1,10 +1,6 @@
-"""Resamples and folds, written as row weights or as new errors so that no shape changes."""
-
-from typing import NamedTuple
+"""Resamples of a table, written as row weights or as new errors so that no shape changes."""
 
 import numpy as np
-
-from entropy_jax.specs.model import Model
 
 Generator = np.random.Generator
 
@@ -42,64 +38,7 @@ def wild_errors(
     return np.asarray(signs[:, clusters, None] * errors)
 
 
-def assign_folds(generator: Generator | None, groups: np.ndarray, folds: int) -> np.ndarray:
-    """Return each row's fold. Groups stay whole; without a generator, folds are runs of them."""
-    count = groups.max() + 1
-    runs = np.arange(count) * folds // count
-    return np.asarray((runs if generator is None else generator.permutation(runs))[groups])
-
-
 def _tally(rows: np.ndarray) -> np.ndarray:
     count, n = rows.shape
     flat = (rows + n * np.arange(count)[:, None]).ravel()
     return np.bincount(flat, minlength=count * n).reshape(count, n).astype(float)
-
-
-def coefficient_matrix(model: Model, params: np.ndarray) -> np.ndarray:
-    """Return ``(..., variables, equations)``, so that data @ it are the fitted values."""
-    terms = model.parameters
-    number = {equation.name: index for index, equation in enumerate(model.equations)}
-    matrix = np.zeros((*params.shape[:-1], len(model.variables), len(number)))
-    rows = model.columns(one.term for one in terms)
-    matrix[..., rows, [number[one.equation] for one in terms]] = params[..., : len(terms)]
-    return matrix
-
-
-def first_stage(values: np.ndarray, weights: np.ndarray, model: Model) -> np.ndarray:
-    """Return ``(variables, variables)``: data @ it puts fitted values in endogenous columns."""
-    exogenous, endogenous = model.columns(model.exogenous), model.columns(model.endogenous)
-    scaled = values * np.sqrt(weights)[:, None]
-    lengths = np.linalg.norm(scaled[:, exogenous], axis=0)
-    lengths[lengths == 0] = 1
-    slopes = np.linalg.lstsq(scaled[:, exogenous] / lengths, scaled[:, endogenous])[0]
-    matrix = np.eye(len(model.variables))
-    matrix[:, endogenous] = 0
-    matrix[np.ix_(exogenous, endogenous)] = slopes / lengths[:, None]
-    return matrix
-
-
-class Mechanism(NamedTuple):
-    """A fitted model as a source of data: a change d in its errors moves the data by d @ effect."""
-
-    errors: np.ndarray  # (n, m)
-    effect: np.ndarray  # (m, variables)
-
-
-def mechanism(values: np.ndarray, model: Model, params: np.ndarray) -> Mechanism | None:
-    """Solve the fitted equations for the endogenous variables; None if they have no solution.
-
-    Where equations are lacking, an endogenous regressor follows its least-squares first stage.
-    """
-    identity = np.eye(len(model.variables))
-    responses = [equation.response for equation in model.equations]
-    to_errors = identity[:, model.columns(responses)] - coefficient_matrix(model, params)
-    if len(model.endogenous) > len(responses):
-        unexplained = model.columns(name for name in model.endogenous if name not in responses)
-        rest = identity - first_stage(values, np.ones(len(values)), model)
-        to_errors = np.hstack([to_errors, rest[:, unexplained]])
-    endogenous = model.columns(model.endogenous)
-    try:
-        inverse = np.linalg.inv(to_errors[endogenous])
-    except np.linalg.LinAlgError:
-        return None
-    return Mechanism(values @ to_errors, inverse @ identity[endogenous])

@@ -6,10 +6,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from entropy_jax.estimators.sandwich import is_nested
 from entropy_jax.fitting import hypotheses
 from entropy_jax.fitting.bootstrap import Bootstrap, bootstrap
-from entropy_jax.fitting.cross_validation import Candidates, CrossValidation, cross_validate
+from entropy_jax.fitting.cross_validation import (
+    Candidates,
+    CrossValidation,
+    cross_validate,
+    stretches_and_weights,
+)
 from entropy_jax.fitting.distributions import EntropyMeasures
 from entropy_jax.fitting.hypotheses import HypothesisTest
 from entropy_jax.fitting.instruments import Instrumented
@@ -18,6 +22,7 @@ from entropy_jax.fitting.sensitivity import Sensitivity, sensitivity
 from entropy_jax.fitting.solving import Bound, bound
 from entropy_jax.fitting.summary import as_dict, summarise
 from entropy_jax.report.fit_summary import Summarised, Summary
+from entropy_jax.specs import resampling_rules
 
 
 class Fit(EntropyMeasures, Instrumented, Summarised):
@@ -68,7 +73,8 @@ class Fit(EntropyMeasures, Instrumented, Summarised):
         """
         if seed and self._setup.serial:
             warn(["seed: this has no effect, since a time series is split into runs. Remove it."])
-        return cross_validate(self._setup, stretch, weight, folds, seed, type(self))
+        axes = stretches_and_weights(self._setup, stretch, weight)
+        return cross_validate(self._setup, axes, folds, seed, type(self))
 
     def bootstrap(
         self,
@@ -83,11 +89,14 @@ class Fit(EntropyMeasures, Instrumented, Summarised):
         The method is ``block`` for a fit with the ``hac`` covariance and ``pairs`` otherwise,
         unless it is given. Clusters are kept whole. Blocks have n^(1/3) rows by default.
         """
-        result = bootstrap(
-            self._setup, *self._resampled(), replications, method, block_length, seed
-        )
+        result = self._bootstrap(replications, method, block_length, seed)
         warn(result.warnings)
         return result
+
+    def _bootstrap(
+        self, draws: int, method: str | None, length: int | None, seed: int
+    ) -> Bootstrap:
+        return bootstrap(self._setup, *self._resampled(), draws, method, length, seed)
 
     def _resampled(self) -> tuple[Bound, pd.Series]:
         """Return what the bootstrap fits to each resample, and its estimates from the data."""
@@ -101,17 +110,10 @@ class Fit(EntropyMeasures, Instrumented, Summarised):
             advice = "Use an entropy estimator such as gme."
             return None if setting in type(spec).model_fields else f"{problem} {advice}"
 
-        def breaks_series(purpose: str) -> str | None:
-            problem = f"{purpose} would break up the time series that {spec.kind} needs whole."
-            whole = spec.time_series and not spec.autocorrelated
-            return f"{problem} Simulate the model in a study instead." if whole else None
-
-        def breaks_groups(purpose: str) -> str | None:
-            rows = setup.counting
-            if rows.groups is None or (rows.clusters is not None and is_nested(rows)):
-                return None
-            problem = f"{purpose} would break up the groups whose means absorb took out."
-            return f"{problem} Cluster by them, which keeps them whole."
+        def breaks_rows(purpose: str) -> str | None:
+            if problem := resampling_rules.breaks_series(spec, purpose):
+                return f"{problem} Simulate the model in a study instead."
+            return setup.breaks_groups(purpose)
 
         ratio = "The entropy-ratio test counts every row as free, and absorb has used some up."
         nonlinear = setup.not_linear("Cross-validation", "See its sensitivity() instead.")
@@ -121,8 +123,7 @@ class Fit(EntropyMeasures, Instrumented, Summarised):
             or (None if setup.absorbed is None else f"{ratio} Use wald_test.")
             or hypotheses.why_no_entropy_ratio(setup, self._found),
             "cross_validate": needs("Cross-validation", "stretch")
-            or breaks_series("Cross-validation")
-            or breaks_groups("Cross-validation")
+            or breaks_rows("Cross-validation")
             or (None if setup.predicts else nonlinear),
-            "bootstrap": breaks_series("The bootstrap") or breaks_groups("The bootstrap"),
+            "bootstrap": breaks_rows("The bootstrap"),
         }

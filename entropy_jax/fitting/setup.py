@@ -12,7 +12,8 @@ from entropy_jax.data.columns import Columns
 from entropy_jax.data.formulas import Dataset, read
 from entropy_jax.data.nonlinear import read_equations
 from entropy_jax.data.timeline import Timeline
-from entropy_jax.estimators.sandwich import Rows, default_lags, net_of_means
+from entropy_jax.estimators.sandwich import Rows, default_lags, is_nested, net_of_means
+from entropy_jax.specs import resampling_rules
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.entropy import EntropySpec
 from entropy_jax.specs.errors import Caution, SettingError, listing, within
@@ -22,6 +23,7 @@ from entropy_jax.specs.model import INTERCEPT, Model, unique
 from entropy_jax.specs.model_keys import refuse_weights
 from entropy_jax.specs.nonlinear import NonlinearEstimator
 from entropy_jax.specs.registry import imported
+from entropy_jax.specs.resampling import Dependence, require_folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +93,20 @@ class Setup:
 
     def changed(self, **settings: Any) -> Self:
         """Return this setup with some of the estimator's settings replaced."""
-        return replace(
-            self, spec=self.spec.parse(self.spec.model_dump(exclude_unset=True) | settings)
-        )
+        return replace(self, spec=resampling_rules.changed(self.spec, **settings))
+
+    @property
+    def dependence(self) -> Dependence:
+        """What decides how the rows may be resampled."""
+        return Dependence(self.cov_type, self.spec.autocorrelated, self.weighted, len(self.weights))
+
+    def breaks_groups(self, purpose: str) -> str | None:
+        """Return why the rows cannot be resampled once ``absorb`` has acted, if they cannot."""
+        rows = self.counting
+        if rows.groups is None or (rows.clusters is not None and is_nested(rows)):
+            return None
+        problem = f"{purpose} would break up the groups whose means absorb took out."
+        return f"{problem} Cluster by them, which keeps them whole."
 
     def arguments(self) -> dict[str, Any]:
         """Return the keywords of the estimator's function."""
@@ -119,7 +132,8 @@ class Setup:
         if self.listed:
             spec = spec.model_copy(update={"exogenous": list(self.model.exogenous)})
         order = [Caution("data", text) for text in self.order_cautions]
-        return [*spec.cautions(self.model, self._population), *doubts, *order]
+        idle = resampling_rules.cautions(spec, self.cov_type)
+        return [*spec.cautions(self.model, self._population), *idle, *doubts, *order]
 
     @property
     def _population(self) -> Population:
@@ -181,9 +195,29 @@ def make_setup(settings: FitSpec, table: pd.DataFrame) -> Setup:
         absorbed = pd.factorize(np.asarray(groups[dataset.rows]))[0]
         dataset = _absorbing(dataset, absorbed, weights, str(settings.absorb))
     listed = settings.exogenous is not None
-    return Setup(
+    setup = Setup(
         spec, dataset, weights, cov_type, clusters, lags, listed, tuple(cautions), roles, absorbed
     )
+    _check_resampling(setup)
+    return setup
+
+
+def _check_resampling(setup: Setup) -> None:
+    """Refuse a cross-validation or a bootstrap that these data cannot serve."""
+    choice = resampling_rules.choice_of(setup.spec)
+    draws = resampling_rules.bootstrap_of(setup.spec)
+    if not (choice or draws):
+        return
+    resampling_rules.require_resampling(setup.spec, setup.model)
+    if problem := setup.breaks_groups("this"):
+        raise SettingError("cross_validate" if choice else "bootstrap", problem)
+    if choice:
+        count = len(np.unique(setup.groups[setup.weights > 0]))
+        with within("cross_validate"):
+            require_folds(choice.folds, count, clustered=setup.clusters is not None)
+    if draws:
+        with within("bootstrap"):
+            setup.dependence.method(draws.method, draws.block_length)
 
 
 def _check_roles(settings: FitSpec, table: pd.DataFrame) -> None:

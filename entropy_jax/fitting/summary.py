@@ -19,6 +19,7 @@ from entropy_jax.report.formats import counted, fixed, number
 from entropy_jax.report.tables.table import Table
 from entropy_jax.specs.entropy import EntropySpec
 from entropy_jax.specs.errors import listing
+from entropy_jax.specs.resampling_rules import bootstrap_of
 from entropy_jax.specs.supports import assign, lookup_keys
 
 
@@ -36,6 +37,8 @@ def summarise(fit: EntropyMeasures, setup: Setup, level: float) -> Summary:
     if setup.absorbed is not None:
         groups = len(np.unique(setup.absorbed[setup.weights > 0]))
         facts.append(("Absorbed", f"the means of {groups:,} groups; R-squared is within them"))
+    if fit.chosen:
+        facts.append(("Chosen", ", ".join(f"{name} {x:.6g}" for name, x in fit.chosen.items())))
     facts += [("Covariance", covariance.describe(setup)), ("R-squared", _rsquared(fit))]
     tables, notes = [coefficient_table(fit, setup, level)], []
     if fit._unshrunk is not None:
@@ -83,6 +86,9 @@ def as_dict(fit: EntropyMeasures, setup: Setup) -> dict[str, Any]:
         record |= {name: as_plain(getattr(fit, name)) for name in wanted}
         if hasattr(fit, "supports"):
             record["widened"] = as_plain(_widened(fit))
+        record |= {"chosen": fit.chosen} if fit.chosen else {}
+    if bootstrap_of(setup.spec):
+        record["cov_type"] = "bootstrap"
     flags = flag_labels(int(fit._found.flags))
     return record | {"flags": flags.split("|") if flags else [], "warnings": list(fit.warnings)}
 

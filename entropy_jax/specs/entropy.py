@@ -12,6 +12,7 @@ from entropy_jax.specs.errors import Caution, NoEffect, SettingError, within
 from entropy_jax.specs.estimator import Counterpart, EstimatorSpec, Restrictable
 from entropy_jax.specs.expressions import Relation, parse_relations
 from entropy_jax.specs.model import REDUCED_FORM, Equation, Model, Parameter
+from entropy_jax.specs.resampling import CrossValidateSpec
 from entropy_jax.specs.supports import Supports, SupportSpec, assign, lookup_keys
 
 
@@ -47,6 +48,12 @@ class EntropySpec(EstimatorSpec):
     """
     solver: Literal["newton", "jaxopt-lbfgs"] = "newton"
     max_iterations: Count = 300
+    cross_validate: CrossValidateSpec | None = None
+    """Choose stretch or weight in every sample, by the error on rows that are held out."""
+
+    def derived_names(self, model: Model) -> tuple[str, ...]:
+        """Return the names of the settings that are chosen."""
+        return self.cross_validate.names(self) if self.cross_validate else ()
 
     def for_data(self) -> Self:
         """Let the supports that were not given widen where the data need it."""

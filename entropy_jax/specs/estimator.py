@@ -17,6 +17,7 @@ from entropy_jax.specs.model import INTERCEPT, Equation, Model, OwnModel, Parame
 from entropy_jax.specs.model_keys import ModelKeys
 from entropy_jax.specs.nonlinear_model import NonlinearModel, is_nonlinear
 from entropy_jax.specs.registry import Component, Registry, S
+from entropy_jax.specs.resampling import BootstrapSpec
 
 Counterpart = tuple[str, dict[str, Any]]
 """An unshrunk estimator's name, and the settings that make it. It keeps any others that it has."""
@@ -83,6 +84,7 @@ class EstimatorSpec(ModelKeys, Component):
     data_constraint: ClassVar[bool] = False  # Entropy is minimised subject to y = Xβ + e alone.
     one_solve: ClassVar[bool] = False  # A formula or a few Newton steps: cheap to pad with rows.
     masks_rows: ClassVar[bool] = True  # It is known to ignore a row of zero weight.
+    has_observations: ClassVar[bool] = True  # Its rows are a sample, which can be drawn again.
     counterpart: ClassVar[Counterpart | None] = None  # What it shrinks: a fit is compared with it.
     plugin_settings: ClassVar[tuple[str, ...]] = ()  # A user's own, which may hide a model key.
 
@@ -90,6 +92,8 @@ class EstimatorSpec(ModelKeys, Component):
     """The equations to fit; by default the design's own."""
     exogenous: list[Name] | None = None
     """Every instrument. Any other regressor is endogenous. The model's constant is implied."""
+    bootstrap: BootstrapSpec | None = None
+    """Take standard errors and percentile intervals from refits to resamples."""
 
     @classmethod
     def parse(cls, given: Any) -> Self:

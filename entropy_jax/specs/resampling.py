@@ -43,6 +43,10 @@ class CrossValidateSpec(Spec):
             raise SettingError("cross_validate", "give the values, as in {penalty: [0.1, 1, 10]}.")
         return given or {"stretch": (vars(estimator)["stretch"] * FACTORS).tolist()}
 
+    def names(self, estimator: Spec) -> tuple[str, ...]:
+        """Return what a study calls the values that were chosen."""
+        return tuple(CHOSEN + name for name in self.axes(estimator))
+
 
 class BootstrapSpec(Spec):
     """Standard errors and percentile intervals from refits to resamples."""

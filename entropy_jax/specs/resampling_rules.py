@@ -37,7 +37,10 @@ def breaks_series(spec: EstimatorSpec, purpose: str) -> str | None:
 def require_resampling(spec: EstimatorSpec, model: Model) -> None:
     """Refuse the settings that this estimator or model cannot serve."""
     choice, draws = choice_of(spec), bootstrap_of(spec)
-    setting, written = "cross_validate" if choice else "bootstrap", isinstance(model, NonlinearModel)
+    setting, written = (
+        "cross_validate" if choice else "bootstrap",
+        isinstance(model, NonlinearModel),
+    )
     if (choice or draws) and (problem := breaks_series(spec, "this")):
         raise SettingError(setting, f"{problem} Remove it.")
     if draws and not spec.has_observations:
@@ -57,7 +60,7 @@ def require_resampling(spec: EstimatorSpec, model: Model) -> None:
 def cautions(spec: EstimatorSpec, cov_type: str) -> Iterator[Caution]:
     """Warn of the settings that resampling leaves without effect."""
     if choice := choice_of(spec):
-        chosen = " ".join(choice.model_dump(exclude={"folds", "seed"}, exclude_none=True))
+        chosen = " ".join(name for name in choice.axes(spec) if getattr(choice, name))
         yield from spec.without_effect(chosen, False, "since cross_validate chooses it")
         runs = spec.time_series or cov_type == "hac"
         for one in choice.without_effect("seed", not runs, "since a series is split into runs"):

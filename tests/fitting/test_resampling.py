@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import entropy_jax as ej
+from entropy_jax.estimators.prediction import mechanism
 from entropy_jax.fitting import resampling
 from entropy_jax.specs.model import Model
 
@@ -60,7 +61,7 @@ def test_weighted_rows_are_drawn_in_proportion(counts):
 def test_new_errors_move_the_endogenous_variables_alone(equations):
     rng, model = np.random.default_rng(1), Model.system("ypxz", equations, ["x", "z"])
     values, params = rng.normal(size=(9, 4)), rng.normal(size=2 * len(equations))
-    source, errors = resampling.mechanism(values, model, params), rng.normal(size=(9, 2))
+    source, errors = mechanism(values, np.ones(9), model, params), rng.normal(size=(9, 2))
     y, p, x, z = (values + (errors - source.errors) @ source.effect).T
     assert_allclose(np.c_[x, z], values[:, 2:])
     assert_allclose(y - params[0] * p - params[1] * x, errors[:, 0])

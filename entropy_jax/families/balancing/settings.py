@@ -37,6 +37,7 @@ class Balancing(EstimatorSpec):
     """Matrix balancing by flows (RAS, GRAS) or by column shares, with exact or noisy totals."""
 
     function = "entropy_jax.families.balancing.estimate:fit_table"
+    has_observations = False
     kind: Literal["balance"] = "balance"
 
     method: Literal["flows", "shares"] = "flows"

@@ -38,6 +38,11 @@ class Coordinates(NamedTuple):
     cov: Array
     influence: Array
 
+    @property
+    def held_in_resamples(self) -> dict[str, Scaling]:
+        """Under a scaling of its own, a resample's coefficients would be those of other terms."""
+        return {"scaling": self.scaling}
+
     def first_rows(self, count: int) -> "Coordinates":
         """Drop the other rows."""
         return self._replace(influence=self.influence[:count])

@@ -15,7 +15,7 @@ from entropy_jax.specs.expressions import Relation
 from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.linear_design import Coefficients, LinearEquations, TrueEquation
 from entropy_jax.specs.model import INTERCEPT, RHO, Model, Parameter
-from entropy_jax.specs.resampling import CHOSEN
+from entropy_jax.specs.resampling import CHOSEN, CrossValidateSpec
 from entropy_jax.specs.supports import SupportSpec
 
 
@@ -50,6 +50,8 @@ class Ridge(EstimatorSpec):
     """What the sum of squared slopes is multiplied by; gcv chooses it in every sample."""
     debiased: bool = True
     """Divide error variances by n less the trace of the hat matrix, in place of n."""
+    cross_validate: CrossValidateSpec | None = None
+    """Choose the penalty from a list in every sample, by the error on rows that are held out."""
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -61,13 +63,17 @@ class Ridge(EstimatorSpec):
 
     def derived_names(self, model: Model) -> tuple[str, ...]:
         """Return the name of each equation's penalty, if it is chosen."""
+        if self.cross_validate:
+            return self.cross_validate.names(self)
         own = [f".{one.name}" * (len(model.equations) > 1) for one in model.equations]
         return tuple(f"{CHOSEN}penalty{end}" for end in own if self.penalty == "gcv")
 
     def arguments(self, model: Model, population: Population) -> dict[str, Any]:
         """Return the function's keywords."""
         constant = np.array([one.term == INTERCEPT for one in model.parameters], float)
-        return {"penalty": self.penalty, "constant": constant, "debiased": self.debiased}
+        # The candidates of a cross-validation share the program of a stated penalty.
+        penalty = 0.0 if self.cross_validate and self.penalty == "gcv" else self.penalty
+        return {"penalty": penalty, "constant": constant, "debiased": self.debiased}
 
 
 _WIDE = 48  # Above this many coefficients, a problem with fewer rows is cheaper in its dual.

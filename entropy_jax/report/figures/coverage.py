@@ -29,6 +29,11 @@ class Intervals(NamedTuple):
 
 def _intervals(draws: Draws, test: dict[str, Any]) -> Intervals:
     """Return the intervals that exist, as the study's ``coverage`` statistic makes them."""
+    if (ends := draws.interval) is not None:
+        error, half = (ends[0] + ends[1]) / 2 - draws["truth"], (ends[1] - ends[0]) / 2
+        ratios = abs(error) / np.where(half > 0, half, np.nan)
+        order = np.argsort(ratios)[: np.count_nonzero(~np.isnan(ratios))]
+        return Intervals(error[order], half[order], ratios[order] <= 1)
     unit = replace(draws, vectors={"std_error": np.ones(1)})
     multiple = statistics.interval_length(unit, **test).value / 2
     excess = draws["wald_truth"] - multiple**2
@@ -89,12 +94,14 @@ def coverage(run: Run, most_parameters: int) -> Picture | None:
             canvas.blank(axes, "no intervals")
     lacking = ", ".join(run.names[label] for label in estimators if label not in drawn)
     kind = "t" if test.get("test") == "f" else "normal"
+    own = dict.fromkeys(run.names[key[0]] for key in found if sample[key].interval is not None)
     figure.notes.append(run.held(run.middle))
     return figure.finish(
         "coverage",
         f"Coverage of the {confidence:g}% {kind} intervals (and its Monte Carlo error).",
         "Intervals are ranked by |estimate − truth| over the standard error. Black ones miss the",
         "truth, and should begin at the dashed line.",
+        f"Those of {', '.join(own)} are the bootstrap's percentile intervals." if own else "",
         f"At most {_MOST_INTERVALS}, of evenly spaced ranks, are drawn, and long ones are cut.",
         f"No intervals for {lacking}." if lacking else "",
         canvas.left_out(len(chosen), len(known), "parameters"),

@@ -16,6 +16,7 @@ _FLAGS = {
     Flag.WIDENED: "The error support was widened until the sample was feasible.",
     Flag.UNSETTLED: "The iteration did not settle, and its last pass is used.",
     Flag.DOMINANT_ROWS: "A few errors near their edge carry the fit, and its tests over-reject.",
+    Flag.FAILED_RESAMPLES: "Some resamples have no estimate, and the bootstrap uses the others.",
 }
 
 

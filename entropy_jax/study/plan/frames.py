@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from entropy_jax.specs import resampling_rules
 from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import Caution, SettingError, within
 from entropy_jax.specs.estimator import EstimatorSpec, is_linear, require_variables, sandwich_of
@@ -19,6 +20,7 @@ from entropy_jax.specs.model_keys import (
 )
 from entropy_jax.specs.nonlinear import NonlinearEstimator
 from entropy_jax.specs.operations import Tree
+from entropy_jax.specs.resampling import CHOSEN
 
 _NONE = ModelKeys.model_construct()
 
@@ -76,6 +78,7 @@ def fitted(estimator: EstimatorSpec, population: Population, design: str) -> Fit
     population = population._replace(cov_type=keys.cov_type)
     arguments = reader.arguments(model, population)
     cautions += reader.cautions(model, population)
+    cautions += resampling_rules.cautions(estimator, keys.cov_type)
     if not columns and population.missing:
         columns = {name: ("name", place) for place, name in enumerate(base.variables)}
     if not columns and all(getattr(keys, x) == getattr(_NONE, x) for x in MODEL_KEYS[1:]):
@@ -196,7 +199,8 @@ def _cautions(estimator: EstimatorSpec, model: Model, framing: Framing) -> Itera
             f"{reader} reads the panel as one series, which runs on from each unit into the next. "
             "Remove units from the design, or use the clustered covariance.",
         )
-    if cov_type != "unadjusted" and estimator.derived_names(model):
+    derives = any(not name.startswith(CHOSEN) for name in estimator.derived_names(model))
+    if cov_type != "unadjusted" and derives and not resampling_rules.bootstrap_of(estimator):
         problem = f"the values that {estimator.kind} derives have only its own standard errors"
         yield Caution("cov_type", f"{problem}, so with this they have none.")
     if cov_type in ("clustered", "hac") and estimator.test_names(model):

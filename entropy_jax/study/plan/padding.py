@@ -41,6 +41,7 @@ def _row_cost(unit: Unit) -> float:
     """Return what one more row in each of a unit's samples costs, in compilations."""
     variables = len(unit.source.population.model.variables)
     numbers = max(unit.replications, _FEWEST) * variables * max(variables / _WIDE, 1)
+    numbers *= unit.resampled.fits if unit.resampled else 1
     return numbers * (1 if _is_quick(unit) else _ITERATED) / _PROGRAM
 
 

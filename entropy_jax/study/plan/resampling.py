@@ -8,12 +8,14 @@ from entropy_jax.specs.estimator import EstimatorSpec
 from entropy_jax.specs.frame import Frame
 from entropy_jax.specs.model import Model
 from entropy_jax.specs.resampling import (
+    CHOSEN,
     CrossValidateSpec,
     Dependence,
     Resampling,
     combinations,
     require_folds,
 )
+from entropy_jax.specs.resampling_rules import bootstrap_of, changed, choice_of, require_resampling
 from entropy_jax.study.plan.frames import Framing
 
 USUAL_LEVELS = (0.01, 0.05, 0.1)
@@ -37,29 +39,33 @@ class Resampled(NamedTuple):
     static: Resampling
     folding: Folding | None
 
+    @property
+    def fits(self) -> int:
+        """How many fits one sample takes."""
+        folding = self.folding
+        return 1 + self.static.draws + (len(folding.values) * folding.folds if folding else 0)
+
 
 def resampled(
     estimator: EstimatorSpec, model: Model, population: Population, framing: Framing | None
 ) -> Resampled | None:
     """Return the plan of an estimator that resamples, or raise a ``SettingError``."""
-    choice, draws = estimator.candidates, estimator.resamples
+    choice, draws = choice_of(estimator), bootstrap_of(estimator)
     if choice is None and draws is None:
         return None
-    estimator.require_resampling(model)
+    require_resampling(estimator, model)
     frame, rows = (framing.frame, framing.rows) if framing else (None, population.n)
     if frame and frame.absorb not in (None, frame.clusters):
         problem = "this would break up the groups whose means absorb took out."
         setting = "cross_validate" if choice else "bootstrap"
         raise SettingError(setting, f"{problem} Cluster by them, which keeps them whole.")
-    static = Resampling(chooses=bool(estimator.chosen_names(model)))
+    static = Resampling(chooses=any(x.startswith(CHOSEN) for x in estimator.derived_names(model)))
     if draws is not None:
         cov_type = frame.sandwich.cov_type if frame else "unadjusted"
         weighted = bool(frame and frame.weights is not None)
         ties = Dependence(cov_type, estimator.autocorrelated, weighted, rows)
         with within("bootstrap"):
             method = ties.method(draws.method, draws.block_length)
-            if method in ("residual", "wild"):
-                estimator.require_errors(model, method)
         static = Resampling(method, draws.draws, weighted, ties.autocorrelated, static.chooses)
     return Resampled(static, choice and _folding(estimator, choice, model, population, framing))
 
@@ -76,8 +82,11 @@ def _folding(
         raise SettingError("cross_validate", f"{problem} Sweep the values instead.")
     grid = list(combinations(choice.axes(estimator)))
     with within("cross_validate"):
-        arguments = [estimator.changed(**one).arguments(model, population) for one in grid]
-        if len({one.get("solver") for one in arguments}) > 1:
+        arguments = [changed(estimator, **one).arguments(model, population) for one in grid]
+        if (
+            len({one.get("solver") for one in [*arguments, estimator.arguments(model, population)]})
+            > 1
+        ):
             problem = "with more coefficients than rows, 0 and 1 need another solver than the rest."
             raise SettingError("weight", f"{problem} Use values from 0.001 to 0.999.")
         counts = _counts(choice.folds, population, framing)

@@ -22,6 +22,7 @@ from entropy_jax.study.plan.axes import Choice, Setting, combinations
 from entropy_jax.study.plan.controls import plan_controls
 from entropy_jax.study.plan.frames import Fitted, fitted
 from entropy_jax.study.plan.padding import share_rows
+from entropy_jax.study.plan.resampling import USUAL_LEVELS, Resampled, resampled
 from entropy_jax.study.plan.units import Cell, Source, Unit, digest
 
 _REPETITION = tuple(Repetition.model_fields)
@@ -70,6 +71,7 @@ class _Builder:
         self.estimators: dict[tuple[str, str], EstimatorSpec] = {}
         self.digests: dict[tuple[str, str], str] = {}
         self.models: dict[Hashable, Fitted] = {}
+        self.resampled: dict[Hashable, Resampled | None] = {}
         self.cautions: dict[tuple[str, Hashable], SettingError] = {}
         self.effective: set[Hashable] = set()  # The settings that count in some cell.
 
@@ -103,6 +105,8 @@ class _Builder:
             own = [one for one in chosen if one.path[:2] == ("estimators", label)]
             units.append(unit := self.unit(label, source, shared, own))
             unit.replications = max(unit.replications, repetition.replications)
+            if unit.resampled and unit.resampled.static.method:
+                unit.levels = tuple(sorted({*USUAL_LEVELS, *unit.levels, repetition.level}))
         values = {name: choice.value for name, choice in choices.items()}
         return Cell(values, tuple(units), repetition.replications, repetition.level)
 
@@ -149,11 +153,14 @@ class _Builder:
                         self.estimators[key] = ESTIMATORS.parse(given)
                         self.digests[key] = digest(self.estimators[key].canonical())
                     self.models[seen] = fitted(self.estimators[key], population, source.design.kind)
-                    cautions = self.models[seen].cautions
+                    model, _, framing, cautions = self.models[seen]
+                    plan = resampled(self.estimators[key], model, population, framing)
+                    self.resampled[seen] = plan
                     self.note(self.estimators[key], cautions, shared + own, "estimators", label)
             model, arguments, framing, _ = self.models[seen]
             unit = Unit(label, name, source, self.estimators[key], model, framing=framing)
             unit.arguments, unit.estimator_digest = arguments, self.digests[key]
+            unit.resampled = self.resampled[seen]
             self.units[name, label] = unit
         return self.units[name, label]
 

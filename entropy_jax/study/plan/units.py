@@ -13,6 +13,7 @@ from entropy_jax.specs.estimator import EstimatorSpec
 from entropy_jax.specs.model import DERIVED, TEST, Model, Parameter
 from entropy_jax.study.plan.calculations import Calculations
 from entropy_jax.study.plan.frames import Framing
+from entropy_jax.study.plan.resampling import Resampled
 
 MOST_STORED_COVARIANCE = 100
 """Covariances between parameters are kept, for joint tests, up to this many parameters."""
@@ -73,6 +74,8 @@ class Unit:
     replications: int = 0
     framing: Framing | None = None  # What comes between a sample and the estimator, if anything.
     controlled: bool = False  # Its chunks have control variates, which change no other number.
+    resampled: Resampled | None = None
+    levels: tuple[float, ...] = ()  # Those at which its chunks have percentile intervals.
     calculations: Calculations = Calculations()  # noqa: RUF009 (They are made from its chunks.)
 
     @cached_property
@@ -116,7 +119,7 @@ class Unit:
             "samples": self.source.identity,
             "estimator": self.estimator_digest,
             "the order of the parameters": [parameter.name for parameter in self.parameters],
-        }
+        } | ({"the levels of the intervals": list(self.levels)} if self.levels else {})
 
 
 class Cell(NamedTuple):

@@ -26,9 +26,10 @@ from entropy_jax.programs.binding import Program, beside, bind
 from entropy_jax.specs.frame import Frame
 from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.model import Model
+from entropy_jax.specs.resampling import Resampling
 from entropy_jax.study.plan.truth import estimated_truth
 from entropy_jax.study.plan.units import Source, Task, Unit
-from entropy_jax.study.run import controls, streams
+from entropy_jax.study.run import controls, resampling, streams
 from entropy_jax.study.store.chunks import Chunk
 
 CPU_LANES = 8
@@ -55,6 +56,7 @@ class Fitting(NamedTuple):
     covariance_size: int
     lanes: int
     frame: Frame | None = None
+    resampling: Resampling | None = None
 
 
 def simulate(task: Task) -> Sample:
@@ -117,6 +119,7 @@ def _fitting(task: Task, unit: Unit, samples: Sample) -> tuple[Any, ...]:
         samples,
         n,
         count,
+        *([resampling.numbers(unit), np.int32(task.start)] if unit.resampled else []),
     )
 
 
@@ -136,6 +139,7 @@ def bound(unit: Unit) -> tuple[Fitting, list[np.ndarray]]:
     estimator, traced = bind(unit.estimator.load(), unit.arguments, unit.model)
     true_model = beside(estimator, unit.model, unit.source.population.model)
     static = Fitting(estimator, true_model, unit.covariance_size, 0)
+    static = static._replace(resampling=unit.resampled and unit.resampled.static)
     if unit.framing is None:
         return static, traced
     if estimator.model and estimator.model is not unit.model:
@@ -165,17 +169,38 @@ def simulate_kernel(
 
 
 def fit_kernel(
-    static: Fitting, traced: list[Array], samples: Sample, n: Array, count: Array
+    static: Fitting,
+    traced: list[Array],
+    samples: Sample,
+    n: Array,
+    count: Array,
+    numbers: resampling.Numbers | None = None,
+    start: Array | int = 0,
 ) -> Chunk:
-    """Fit the first ``count`` samples, on their first ``n`` rows. The host adds start and truth."""
+    """Fit the first ``count`` samples, on their first ``n`` rows. The host adds start and truth.
+
+    An estimator that resamples needs its ``numbers``, and that of the first replication.
+    """
     rows = (jnp.arange(samples.data.shape[1]) < n).astype(samples.data.dtype)
     below, left = np.tril_indices(static.covariance_size, -1)
     traced_chunk: Any = Chunk  # Its arrays are JAX's here, and two fields are empty.
 
-    def one(sample: Sample) -> Any:
+    def one(case: tuple[Sample, Any]) -> Any:
+        (sample, replication), intervals = case, None
         seen = frames.arrange(static.frame, traced, sample.data, rows)
-        estimate = static.estimator(traced, seen.data, seen.rows.weights)
-        estimate = frames.with_covariance(static.frame, seen.rows, estimate)
+        if static.resampling and numbers:
+            estimate, intervals = resampling.fit(
+                static.resampling,
+                static.estimator,
+                static.frame,
+                traced,
+                numbers,
+                seen,
+                replication,
+            )
+        else:
+            estimate = static.estimator(traced, seen.data, seen.rows.weights)
+            estimate = frames.with_covariance(static.frame, seen.rows, estimate)
         return traced_chunk(
             None,
             *_with_derived(estimate),
@@ -185,9 +210,11 @@ def fit_kernel(
             iterations=estimate.iterations,
             prediction_error=_prediction_error(static, estimate.params, sample.truth, seen),
             covariance=take(estimate.cov.reshape(-1), below * estimate.params.size + left),
+            intervals=intervals,
         )
 
-    chunk: Chunk = map_batches(one, samples, count, static.lanes)
+    replications = start + jnp.arange(len(samples.data), dtype=jnp.int32) if numbers else None
+    chunk: Chunk = map_batches(one, (samples, replications), count, static.lanes)
     return chunk
 
 

@@ -20,6 +20,7 @@ from entropy_jax.programs.binding import Program, bind
 from entropy_jax.specs.frame import Frame
 from entropy_jax.specs.nonlinear_model import NonlinearModel
 from entropy_jax.specs.resampling import Resampling, assign_folds
+from entropy_jax.specs.resampling_rules import bootstrap_of
 from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.run import streams
 
@@ -65,7 +66,7 @@ def numbers(unit: Unit) -> Numbers:
         stacked = [np.stack(leaves) for leaves in zip(*bound, strict=True)]
         folds, fewest = np.int32(folding.folds), np.int32(counts[0])
         choosing = Choosing(stacked, np.array(folding.values), folds, splits, fewest)
-    if (spec := unit.estimator.resamples) is not None:
+    if (spec := bootstrap_of(unit.estimator)) is not None:
         own = np.array([_NO_REPLICATION, *divmod(spec.seed, 2**32)], np.uint32)
         words = np.concatenate([streams.stream_words(unit.source), own])
         drawing = Drawing(words, np.int32(spec.block_length or 0), np.array(unit.levels))

@@ -22,7 +22,8 @@ from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.store.folder import CHUNK_NAME
 
 _BY_PARAMETER = ("estimate", "std_error", "truth")
-_DETAILS = ("status", "flags", "iterations", "prediction_error", "covariance", "controls")
+_OPTIONAL = ("controls", "intervals")
+_DETAILS = ("status", "flags", "iterations", "prediction_error", "covariance", *_OPTIONAL)
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _COLUMNS = {
     "cell_id": _TEXT, "replication": pa.int64(), "estimator": _TEXT, "parameter": _TEXT,
@@ -43,7 +44,8 @@ class Chunk(NamedTuple):
 
     ``covariance`` is the part below the diagonal, row by row, for the structural parameters.
     ``controls`` ``(replications, 2, leading parameters)`` are the control variates of each error
-    and of its square, if a study has asked for them.
+    and of its square, if a study has asked for them. ``intervals`` are the bootstrap's,
+    ``(replications, the unit's levels, 2, leading parameters)``.
     """
 
     start: int
@@ -56,6 +58,7 @@ class Chunk(NamedTuple):
     prediction_error: np.ndarray
     covariance: np.ndarray
     controls: np.ndarray | None = None
+    intervals: np.ndarray | None = None
 
     @property
     def span(self) -> range:
@@ -180,10 +183,10 @@ def read_range(folder: Path, key: str, spans: Sequence[range], wanted: range) ->
 def read_details(
     folder: Path, key: str, span: range, names: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """Return some of the arrays that a chunk keeps outside its table. It may lack controls."""
+    """Return some of the arrays that a chunk keeps outside its table, if it has them."""
     table_path, path = files(folder, key, span)
     with _reading(table_path), path.open("rb") as file, np.load(file) as details:
-        return {name: details[name] for name in names if name != "controls" or name in details}
+        return {name: details[name] for name in names if name not in _OPTIONAL or name in details}
 
 
 @contextmanager

@@ -58,6 +58,12 @@ class Draws:
             difference = self[{"wald_truth": "error", "wald_zero": "estimate"}[name]]
             return np.asarray((difference / self.vectors["std_error"]) ** 2)
 
+    @property
+    def interval(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The ends of the percentile intervals at this level, if the estimator bootstraps."""
+        lower, upper = _ends(self.level)
+        return (self.vectors[lower], self.vectors[upper]) if lower in self.vectors else None
+
     def where(self, used: np.ndarray, level: float) -> "Draws":
         """Keep the replications that ``used`` marks, to be tested at ``level``."""
         # Views where nothing is dropped: ten million replications are not copied.
@@ -117,6 +123,7 @@ class StoredUnit:
                     parts = _extract(chunk, target, self.unit.covariance_size)
                     if self.unit.controlled:
                         parts |= _controls(chunk, target)
+                    parts |= _intervals(chunk, target, self.unit.levels)
                     for name, part in parts.items():
                         if name not in vectors:
                             vectors[name] = np.full(count, np.nan)
@@ -152,7 +159,7 @@ def is_small(unit: Unit, count: int) -> bool:
 
 def _vectors(unit: Unit) -> int:
     """Return how many numbers a replication has for each parameter."""
-    return 5 if unit.controlled else 3
+    return (5 if unit.controlled else 3) + 2 * len(unit.levels)
 
 
 def usable(
@@ -178,6 +185,22 @@ def usable(
     for one in units:
         one.withheld = gaps
     return [used] * len(units)
+
+
+def _ends(level: float) -> tuple[str, str]:
+    return f"lower {level}", f"upper {level}"
+
+
+def _intervals(chunk: Chunk, target: Target, levels: Sequence[float]) -> dict[str, np.ndarray]:
+    stored = chunk.intervals
+    if stored is None or target.scope != "parameter" or target.calculation:
+        return {}
+    return {
+        name: stored[:, place, end, target.positions[0]]
+        for place, level in enumerate(levels)
+        for end, name in enumerate(_ends(level))
+        if target.positions[0] < stored.shape[-1]
+    }
 
 
 def _controls(chunk: Chunk, target: Target) -> dict[str, np.ndarray]:

@@ -105,6 +105,8 @@ def _critical(draws: Draws, test: str = "wald", df: str | None = None) -> float:
 
 
 def _lengths(draws: Draws, *test: Any, **named: Any) -> np.ndarray:
+    if (ends := draws.interval) is not None:
+        return np.where(np.isnan(draws["std_error"]), np.nan, ends[1] - ends[0])
     return 2 * math.sqrt(_critical(draws, *test, **named)) * draws["std_error"]
 
 
@@ -114,9 +116,16 @@ def _hits(compare: np.ufunc, values: np.ndarray, threshold: float) -> np.ndarray
 
 
 def _test(compare: np.ufunc, wald: str) -> Moment:
-    """Return the share of a Wald statistic's values on one side of the critical value."""
+    """Return the share of a Wald statistic's values on one side of the critical value.
+
+    Where there are percentile intervals, the test rejects a value that lies outside its interval.
+    """
 
     def terms(draws: Draws, *test: Any, **named: Any) -> np.ndarray:
+        if (ends := draws.interval) is not None:
+            value = draws["truth"] if wald == "wald_truth" else 0
+            beyond = np.maximum(ends[0] - value, value - ends[1])
+            return _hits(compare, np.where(np.isnan(draws[wald]), np.nan, beyond), 0)
         return _hits(compare, draws[wald], _critical(draws, *test, **named))
 
     return Moment(terms, proportion)
