@@ -172,6 +172,8 @@ def single_fits(bench: Bench) -> Iterator[Row]:
     bench.empty_cache()
     yield row("A script of one small fit, empty cache", script("ours", 100, 5), theirs)
     yield row("A script of one small fit, filled cache", script("ours", 100, 5, 5), theirs, 0.6)
+    bare = bench.python(2, "-c", "import jax, pandas; jax.devices()", rounds=5).seconds
+    yield versus("Its limit: loading JAX and pandas", "SciPy Newton", bare, theirs.seconds)
     large, small = (script("ours", n, 10, rounds=2) for n in (10**6, 10**5))
     yield _growth("A script of one fit, 1,000,000 × 10", "100,000 × 10", large, small, 11)
     wide = script("ours", 50, 2000, rounds=2), script("scipy", 50, 2000)

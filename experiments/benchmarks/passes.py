@@ -46,7 +46,9 @@ def count(case: tuple[str, str, int], size: int, lanes: int, regrouped: bool) ->
         data = jax.jit(jax.vmap(lambda key: design.apply(drawn, key, rows=n).data))(keys)
         with regroup.counting(regrouped) as passes:
             lowered = jax.jit(lambda data: map_batches(fit, data, size, lanes)).lower(data)
-            fits = jax.device_get(lowered.compile(compiler.options("small"))(data))
+            fits = jax.device_get(
+                compiler.compile_lowered(lowered, compiler.options("small"))(data)
+            )
     return Counted(*fits, passes["newton"])
 
 
