@@ -107,13 +107,14 @@ class Written:
     def _check_names(self, parsed: dict[Path, Expression]) -> None:
         """Find the parameters, and refuse one that is probably a misspelt variable."""
         declared, variables = self.spec.declared(), dict.fromkeys([*self.columns, *self.unknowns])
+        used = {name for whole in parsed.values() for name in whole.names}
         for number, (path, whole) in enumerate(parsed.items()):
             for name in (name for name in whole.names if name not in variables):
                 self._parameters.setdefault(name, number)
                 if len(self._parameters) > MOST_PARAMETERS:
                     problem = f"the limit of {MOST_PARAMETERS} parameters is passed. Use fewer."
                     raise whole.fault(name, problem).under(*path)
-                if name not in declared and (meant := lookalike(name, variables)):
+                if name not in declared and (meant := lookalike(name, variables, used)):
                     problem = f"there is no column '{name}'. Did you mean '{meant}'?"
                     advice = "If it is a parameter, give it a start."
                     raise whole.fault(name, f"{problem} {advice}").under(*path)
@@ -128,7 +129,6 @@ class Written:
             problem = "every name here is a variable, so there is nothing to estimate."
             advice = "Name the parameters, as in y = a + b*x, or write a linear formula with ~."
             raise SettingError(next(iter(parsed))[:1], f"{problem} {advice}")
-        used = {name for whole in parsed.values() for name in whole.names}
         if absent := [name for name in self.unknowns if name not in used]:
             raise SettingError("endogenous", f"no equation has {quoted(absent)}. Check the list.")
 

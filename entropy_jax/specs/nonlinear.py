@@ -48,6 +48,11 @@ class NonlinearEstimator(EstimatorSpec):
         """Return the model, which was read from these settings."""
         return base
 
+    def require_absorbing(self, model: Model) -> None:
+        """Refuse ``absorb``."""
+        problem = "groups' means cannot be taken out of a nonlinear equation."
+        raise SettingError("absorb", f"{problem} Add dummies, as in + b*(firm == 2).")
+
     def starting_values(self, model: Model, default: float) -> dict[str, Any]:
         """Return the keywords ``start`` and ``numbers``."""
         assert isinstance(model, NonlinearModel)
@@ -75,14 +80,23 @@ class NonlinearEstimator(EstimatorSpec):
         return np.stack([np.broadcast_to(one, shape) for one in found], axis=-1)
 
 
-def lookalike(name: str, columns: Collection[str]) -> str | None:
-    """Return a column that a name may be a slip for: by its case, its digits or a letter or two."""
+def lookalike(name: str, columns: Collection[str], used: Collection[str] = ()) -> str | None:
+    """Return a column that a name may be a slip for: by its case, its last digits or a letter.
+
+    One that is not ``used`` may also have been cut short or spelt out, as L is by Labour.
+    """
     word = name.lower()
     similar = {}
     for column in columns:
         other = column.lower()
         ratio = difflib.SequenceMatcher(None, word, other).ratio()
         numbered = word.rstrip("0123456789") == other.rstrip("0123456789")
-        if numbered or (ratio >= 0.75 and abs(len(word) - len(other)) <= 1):
+        short, long = sorted([name, column], key=len)
+        begun = long.startswith(short) and (len(short) > 2 or (short == column and short.isupper()))
+        if (
+            numbered
+            or (begun and column not in used)
+            or (ratio >= 0.75 and abs(len(word) - len(other)) <= 1)
+        ):
             similar[column] = ratio
     return max(similar, key=similar.__getitem__, default=None)

@@ -108,7 +108,8 @@ class NonlinearGmeEndogenous(_WrittenEntropy):
         latent = [name for name in names if name not in observed]
         require_names(self.guess, latent, "guess", "unobserved variable")
         for name in (name for name in latent if name not in (*present, *self.guess)):
-            if meant := lookalike(name, [one for one in columns if one not in names]):
+            others = [one for one in columns if one not in names]
+            if meant := lookalike(name, others, used=others):
                 problem = f"there is no column '{name}'. Did you mean '{meant}'?"
                 raise SettingError("endogenous", f"{problem} If it is unobserved, give it a guess.")
         return {name: name in observed for name in names}

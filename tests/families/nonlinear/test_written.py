@@ -182,6 +182,7 @@ SOLVED = {"kind": "gme-endogenous", "supports": {"a": [0, 1]}}
     [
         ("q = a * k^b", {}, "at character 9, there is no column 'k'. Did you mean 'K'"),
         ("q = a * L2", {}, "Did you mean 'L'"),
+        ("q = a * K * Labour", {}, "Did you mean 'L'"),
         ("output = a * K", {}, "at character 1, there is no column 'output'"),
         ("q = a * (K + L", {}, "expected a closing bracket"),
         ("q = K + L", {}, "nothing to estimate"),
