@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import Field
 
@@ -106,8 +106,7 @@ class EstimatorSpec(ModelKeys, Component):
             problem = f"an equation with = is nonlinear, and {kind} fits only linear ones."
             kinds = ", ".join(NONLINEAR)
             raise SettingError("kind", f"{problem} Write it with ~, or choose from {kinds}.")
-        found: Self = super(EstimatorSpec, NONLINEAR[kind]).parse(given)
-        return found
+        return cast(Self, super(EstimatorSpec, NONLINEAR[kind]).parse(given))
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """Load a pickle. A setting that was added since it was made has its default."""
