@@ -147,7 +147,8 @@ class Summariser:
 
     def _evidence(self, units: tuple[Unit, ...], count: int) -> dict[tuple[str, str], np.ndarray]:
         """Return the outcomes of a null cell's tests, by estimator and test."""
-        stored, found = [self._read(unit, count) for unit in units], {}
+        stored = [self._read(unit, count) for unit in units]
+        found: dict[tuple[str, str], np.ndarray] = {}
         for one, used in zip(stored, usable(stored, self.spec), strict=True):
             tests = [x for x in targets(self.spec, one.unit) if x.scope == "test" and one.spans]
             found |= {(one.unit.label, x.label): evidence(d, used) for x, d in one.draws(tests)}
