@@ -222,16 +222,12 @@ def _check_resampling(setup: Setup) -> None:
 
 def _check_roles(settings: FitSpec, table: pd.DataFrame) -> None:
     """Refuse a column of units or times that is not there, and two rows in one place."""
-    if (roles := settings.roles) is None:
+    if settings.panel is None:
         return
-    columns = Columns(table, roles)
-    paths = (
-        [("panel", "unit"), ("panel", "time")] if settings.panel else [("individual",), ("time",)]
-    )
-    for path, name in zip(paths, roles[:2], strict=True):
-        with within(*path):
-            if name:
-                columns.labels(name)
+    columns = Columns(table, settings.roles)
+    for key, name in settings.panel.model_dump(exclude_none=True).items():
+        with within("panel", key):
+            columns.labels(name)
     Timeline(columns).require_distinct()
 
 

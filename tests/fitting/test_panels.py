@@ -62,6 +62,17 @@ def test_a_stacked_panel_that_is_not_declared_draws_a_warning():
     assert not setup("invest ~ lag(value)", table.assign(time=table.capital)).cautions()
 
 
+def test_a_chain_takes_its_individuals_and_times_from_panel():
+    table = FIRMS.assign(large=FIRMS.invest > 50).sample(frac=0.9, random_state=0)
+    own = {"kind": "markov", "individual": "firm", "time": "year"}
+    found = setup("large ~ lag(value)", table, estimator="markov", panel=PANEL)
+    assert_array_equal(found.values, setup("large ~ lag(value)", table, estimator=own).values)
+    with pytest.raises(ej.InputError, match="Name them in one place"):
+        setup("large ~ 1", table, estimator=own, panel=PANEL)
+    with pytest.raises(ej.InputError, match=r"^individual: .*Did you mean 'firm'"):
+        setup("large ~ 1", table, estimator=own | {"individual": "frim"})
+
+
 def test_a_misspelt_unit_draws_a_warning():
     table = FIRMS.assign(firm=FIRMS.firm.mask(FIRMS.index == 3, "general motors"))
     (caution,) = setup("invest ~ lag(value)", table, panel=PANEL, absorb="firm").cautions()

@@ -42,6 +42,9 @@ def read_transitions(settings: FitSpec, table: pd.DataFrame) -> Panel:
     outcomes, shares = sides.outcomes, len(sides.outcomes) > 1
     roles = [name for name in (settings.roles or ())[:2] if isinstance(name, str)]
     missing = missing_states(outcomes, columns)
+    for key, name in spec.model_dump(include={"individual", "time"}, exclude_none=True).items():
+        with within(key):
+            columns.labels(name)
     for name in roles:
         missing |= pd.isna(columns.labels(name))
     rows = np.flatnonzero(~missing)
