@@ -6,7 +6,7 @@ description: >-
   sigma), and trade balances up to a capital inflow. The home price is never observed. A quarter
   of output is exported in the base year, when all prices are 1.
 seed: 2015
-replications: 500
+replications: 200
 design:
   kind: equations
   n: 15
