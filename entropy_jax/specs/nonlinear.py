@@ -20,6 +20,7 @@ class NonlinearEstimator(EstimatorSpec):
     """Settings of an estimator of nonlinear equations. In a fit too, they hold the equations."""
 
     implicit: ClassVar[bool] = False  # An equation needs no response on its left.
+    predictor: ClassVar[str | None] = None  # Names what solves the equations in a study's folds.
 
     start: dict[Name, Real] = {}
     """Where the search starts, by parameter; by default at its prior mean, or else at zero."""

@@ -116,3 +116,4 @@ class Resampling(NamedTuple):
     weighted: bool = False
     autocorrelated: bool = False
     chooses: bool = False  # The derived values are chosen settings, which have no interval.
+    predictor: str | None = None  # Names what predicts from equations that have to be solved.

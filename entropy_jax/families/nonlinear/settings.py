@@ -86,6 +86,7 @@ class NonlinearGme(_WrittenEntropy):
 class NonlinearGmeEndogenous(_WrittenEntropy):
     """GME of equations with = that hold exactly, with errors on the endogenous variables."""
 
+    predictor = f"{_WRITTEN}:predicted"
     kind: Literal["gme-endogenous"] = "gme-endogenous"
     endogenous: Annotated[list[Name], Field(min_length=1)]
     """The variables that the equations are solved for."""

@@ -1,6 +1,6 @@
 """Estimators of equations that are written as text, as studies and fits call them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -73,6 +73,15 @@ def solutions(
     flat = params.reshape(-1, params.shape[-1])
     found = run(_solutions, model.anonymous(), flat, rows, size, small=True)
     return np.asarray(found).reshape(*params.shape[:-1], len(values), -1)
+
+
+def predicted(
+    model: NonlinearModel, data: Array, weights: Array, params: Array, keywords: Mapping[str, Any]
+) -> Array:
+    """Return :func:`solutions` in traced code, from the estimator's own ``keywords``."""
+    constants = jnp.array([*keywords["numbers"], *keywords["guess"]], data.dtype)
+    rows = jnp.hstack([data, jnp.tile(constants, (len(data), 1))])
+    return _solutions(model, params[None], rows, weights @ jnp.abs(rows) / weights.sum())[0]
 
 
 def _solutions(model: NonlinearModel, params: Array, rows: Array, size: Array) -> Array:

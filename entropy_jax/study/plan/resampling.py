@@ -7,6 +7,7 @@ from entropy_jax.specs.errors import SettingError, within
 from entropy_jax.specs.estimator import EstimatorSpec
 from entropy_jax.specs.frame import Frame
 from entropy_jax.specs.model import Model
+from entropy_jax.specs.nonlinear import NonlinearEstimator
 from entropy_jax.specs.resampling import (
     CHOSEN,
     CrossValidateSpec,
@@ -59,14 +60,19 @@ def resampled(
         problem = "this would break up the groups whose means absorb took out."
         setting = "cross_validate" if choice else "bootstrap"
         raise SettingError(setting, f"{problem} Cluster by them, which keeps them whole.")
-    static = Resampling(chooses=any(x.startswith(CHOSEN) for x in estimator.derived_names(model)))
+    static = Resampling(
+        chooses=any(name.startswith(CHOSEN) for name in estimator.derived_names(model)),
+        predictor=estimator.predictor if isinstance(estimator, NonlinearEstimator) else None,
+    )
     if draws is not None:
         cov_type = frame.sandwich.cov_type if frame else "unadjusted"
         weighted = bool(frame and frame.weights is not None)
         ties = Dependence(cov_type, estimator.autocorrelated, weighted, rows)
         with within("bootstrap"):
             method = ties.method(draws.method, draws.block_length)
-        static = Resampling(method, draws.draws, weighted, ties.autocorrelated, static.chooses)
+        static = static._replace(
+            method=method, draws=draws.draws, weighted=weighted, autocorrelated=ties.autocorrelated
+        )
     return Resampled(static, choice and _folding(estimator, choice, model, population, framing))
 
 
@@ -77,9 +83,6 @@ def _folding(
     population: Population,
     framing: Framing | None,
 ) -> Folding:
-    if getattr(model, "unknowns", ()):
-        problem = "a study cannot predict held-out rows of equations that have to be solved."
-        raise SettingError("cross_validate", f"{problem} Sweep the values instead.")
     grid = list(combinations(choice.axes(estimator)))
     with within("cross_validate"):
         arguments = [changed(estimator, **one).arguments(model, population) for one in grid]

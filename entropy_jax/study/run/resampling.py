@@ -19,6 +19,7 @@ from entropy_jax.estimators.result import Derived, Details, Estimate, conclude, 
 from entropy_jax.programs.binding import Program, bind
 from entropy_jax.specs.frame import Frame
 from entropy_jax.specs.nonlinear_model import NonlinearModel
+from entropy_jax.specs.registry import imported
 from entropy_jax.specs.resampling import Resampling, assign_folds
 from entropy_jax.specs.resampling_rules import bootstrap_of
 from entropy_jax.study.plan.units import Unit
@@ -84,7 +85,7 @@ def fit(
 ) -> tuple[Estimate, Array | None]:
     """Return the estimate, and any percentile intervals ``(levels, 2, stored values)``."""
     if given.choosing is not None:
-        best, status = _choose(estimator, given.choosing, seen)
+        best, status = _choose(static, estimator, given.choosing, seen)
         traced = [leaf[best] for leaf in given.choosing.settings]
     estimate = estimator(traced, seen.data, seen.rows.weights)
     estimate = frames.with_covariance(frame, seen.rows, estimate)
@@ -97,7 +98,9 @@ def fit(
     return _with_spread(estimate, draws, given.drawing.levels)
 
 
-def _choose(estimator: Program, given: Choosing, seen: frames.Framed) -> tuple[Array, Array]:
+def _choose(
+    static: Resampling, estimator: Program, given: Choosing, seen: frames.Framed
+) -> tuple[Array, Array]:
     """Return the best candidate. If each fails in some fold, the status is the first failure's."""
     model, weights, groups = estimator.model, seen.rows.weights, Groups.of(seen.rows)
     assert model is not None
@@ -111,7 +114,7 @@ def _choose(estimator: Program, given: Choosing, seen: frames.Framed) -> tuple[A
             training = jnp.where(held, 0, weights)
             with trace.recorder(None):  # A replay shows only the fit that counts.
                 estimate = estimator(traced, data, training)
-                guesses = _predicted(estimator, traced, data, training, estimate.params)
+                guesses = _predicted(static, estimator, traced, data, training, estimate.params)
             loss = prediction.held_out_loss(responses, guesses, weights, held, jnp)
             total = found[0] + loss * jnp.where(held, weights, 0).sum()
             return total, first_failure(found[1], estimate.status).astype(jnp.int32)
@@ -128,13 +131,21 @@ def _choose(estimator: Program, given: Choosing, seen: frames.Framed) -> tuple[A
 
 
 def _predicted(
-    estimator: Program, traced: list[Array], data: Array, training: Array, params: Array
+    static: Resampling,
+    estimator: Program,
+    traced: list[Array],
+    data: Array,
+    training: Array,
+    params: Array,
 ) -> Any:
     model = estimator.model
     assert model is not None
     if not isinstance(model, NonlinearModel):
         return prediction.predicted(data, training, model, params, jnp)
-    found = model.evaluate([*data.T, *params], estimator.keywords(traced)["numbers"], jnp)
+    keywords = estimator.keywords(traced)
+    if static.predictor:
+        return imported(static.predictor)(model, data, training, params, keywords)
+    found = model.evaluate([*data.T, *params], keywords["numbers"], jnp)
     return jnp.stack([jnp.broadcast_to(one, len(data)) for one in found], axis=1)
 
 
@@ -171,7 +182,7 @@ def _refits(
     data, params = jnp.where(weights[:, None] > 0, seen.data, 0), estimate.params
     if static.method in ("residual", "wild"):
         if isinstance(model, NonlinearModel):
-            fitted = _predicted(estimator, traced, data, weights, params)
+            fitted = _predicted(static, estimator, traced, data, weights, params)
             errors, effect = prediction.response_mechanism(data, model, fitted)
         else:
             errors, effect = prediction.mechanism(data, weights, model, params, jnp)

@@ -37,6 +37,7 @@ RIDGE = {"kind": "ridge", "cross_validate": {"penalty": [0, 2, 5, 10, 40], "fold
 OLS = {"kind": "ols", "formula": "y ~ x"}
 CLUSTERED = {"cov_type": "clustered", "clusters": "group"}
 CURVE = {"formula": "q = a*exp(b*z)", "start": {"a": 1, "b": 0}}
+SOLVED = {"kind": "gme-endogenous", "formula": "y - b*z = a", "endogenous": ["y"]}
 
 
 def study(estimator, design=PANEL, **more):
@@ -73,6 +74,7 @@ def fit_to(table, estimator):
         pytest.param(GME | {"formula": "y ~ gappy", "kind": "gme-ar1"}, marks=slow),
         pytest.param(GME | {"formula": "y ~ x", "kind": "gme-nlp", "exogenous": ["z"]}, marks=slow),
         pytest.param(GME | CURVE, marks=slow),
+        pytest.param(GME | SOLVED, marks=slow),
         pytest.param(
             GME | OLS | {"kind": "gme", "cross_validate": {"weight": [0, 0.9]}}, marks=slow
         ),
