@@ -72,6 +72,19 @@ def test_a_bundled_study_lowers_for_cuda_and_stays_on_the_device(name, as_for_cu
     assert len(programs) >= 2
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["pairs", "residual", "wild", "block"])
+def test_a_bootstrap_lowers_for_cuda_and_stays_on_the_device(method, as_for_cuda, monkeypatch):
+    monkeypatch.setattr(kernels, "_lanes", lambda task: task.capacity)
+    programs = as_for_cuda(zeros)
+    estimators = {"liml": {"kind": "liml", "bootstrap": {"method": method}}}
+    design = {"kind": "instrumental", "n": 30, "concentration": 20}
+    study = ej.Study({"design": design, "estimators": estimators, "replications": 1})
+    for task in tasks({unit: [range(1)] for unit in study.units}):
+        list(compute(task, "cpu"))
+    assert len(programs) == 2
+
+
 def test_the_papers_have_no_studies_but_the_bundled_ones():
     texts = [path.read_text("utf-8") for path in bundled.papers().values()]
     named = {name for text in texts for name in re.findall(r"\bstudy: ([\w-]+)", text)}
