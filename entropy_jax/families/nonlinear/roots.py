@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from entropy_jax.core import newton
+from entropy_jax.core.linalg import pivoted_inverse
 from entropy_jax.core.newton import Local
 from entropy_jax.core.status import Status
 
@@ -28,13 +29,13 @@ def root(conditions: Callable[[Array, Any], Array], given: Any, start: Array, si
     def squares(point: Array, _: Array) -> Local:
         values = units * conditions(size * point, held)
         jacobian = units[:, None] * slopes(size * point, held) * size
-        step = -jnp.linalg.solve(jacobian, values)
+        step = -pivoted_inverse(jacobian) @ values
         return Local(values @ values / 2, values @ jacobian, lambda *_: step)
 
     found = newton.minimise(squares, start / size, max_iterations=_MAX_ITERATIONS)
     solution = jnp.where(found.status == Status.CONVERGED, size * found.point, jnp.nan)
     # At the root these steps move nothing, but each makes one more order of derivatives exact.
-    inverse = jnp.linalg.inv(slopes(solution, held))
+    inverse = pivoted_inverse(slopes(solution, held))
     for _ in range(2):
         solution = solution - inverse @ conditions(solution, given)
     return solution
