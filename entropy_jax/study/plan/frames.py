@@ -10,6 +10,7 @@ from entropy_jax.specs.design import Population
 from entropy_jax.specs.errors import Caution, SettingError, within
 from entropy_jax.specs.estimator import EstimatorSpec, is_linear, require_variables, sandwich_of
 from entropy_jax.specs.frame import Frame
+from entropy_jax.specs.least_squares import LeastSquaresSpec
 from entropy_jax.specs.model import Model, OwnModel
 from entropy_jax.specs.model_keys import (
     MODEL_KEYS,
@@ -173,7 +174,9 @@ def _check(
 
 def _has_influence(estimator: EstimatorSpec, model: Model, arguments: dict[str, Any]) -> bool:
     """Trace the estimator, without running it, to learn whether it gives each row's influence."""
-    import jax  # It is slow to import.
+    if isinstance(estimator, LeastSquaresSpec):  # These all do, and JAX is slow to import.
+        return True
+    import jax
 
     from entropy_jax.programs.binding import bind
 
