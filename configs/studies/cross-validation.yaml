@@ -19,11 +19,11 @@ estimators:
     kind: gme
     supports: {default: [-50, 0, 50]}
     cross_validate: {stretch: [0.025, 0.05, 0.1, 0.2, 0.4, 1], folds: 5}
-parameters: {slopes: [x1, x2, x3, x4], stretch: chosen.stretch}
+parameters: {x1: x1, slopes: [x1, x2, x3, x4], stretch: chosen.stretch}
 sweep:
   design.regressors.correlation: [0, 0.5, 0.9, 0.99]
 statistics: [risk, prediction_error, median]
 
-labels: {design.regressors.correlation: Correlation, gme-cv: Cross-validated GME}
+labels: {design.regressors.correlation: Correlation, ols: OLS, ridge: Ridge, gme: GME, gme-cv: GME (CV)}
 figures:
   risk: {x: design.regressors.correlation, y: risk, caption: The summed MSE of the four slopes.}

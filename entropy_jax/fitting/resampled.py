@@ -1,6 +1,7 @@
 """Apply an estimator's settings ``cross_validate`` and ``bootstrap`` to a fit."""
 
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def _chosen(setup: Setup, choice: CrossValidateSpec, make: Callable[[Setup], Fit
             found = cross_validate(plain, axes, choice.folds, choice.seed, make)
     except NoCandidateError as error:
         fit = make(plain)
-        fit._found = fit._found._replace(status=error.status)
+        fit._found = fit._found._replace(status=cast(Any, np.int32(error.status)))
         fit.status, fit.message, fit.warnings = error.status.label, f"No solution. {error}", []
         return fit
     found.fit._validated = found.best

@@ -98,7 +98,7 @@ def ridge(
         grid.terms(columns.values, model.variables),
         columns.responses(model, model.equations),
         grid.spread(jnp.asarray(constant, dtype)),
-        grid.present,
+        jnp.asarray(grid.present),
     )
     spare = jnp.sqrt(jnp.where(count - free > 1e-9, count - debiased * free, jnp.nan))
     errors = (residuals * weights) @ residuals.T / jnp.outer(spare, spare)

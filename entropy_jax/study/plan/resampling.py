@@ -73,7 +73,8 @@ def resampled(
         static = static._replace(
             method=method, draws=draws.draws, weighted=weighted, autocorrelated=ties.autocorrelated
         )
-    return Resampled(static, choice and _folding(estimator, choice, model, population, framing))
+    folding = _folding(estimator, choice, model, population, framing) if choice else None
+    return Resampled(static, folding)
 
 
 def _folding(
