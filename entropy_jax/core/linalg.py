@@ -89,21 +89,15 @@ def _solve(matrix: Array, right: Array) -> Array:
     return _sweep(_filled(matrix, right), inverting=False)[..., size : size + right.shape[-1]]
 
 
-@jax.custom_jvp
 def solve_definite(matrix: Array, right: Array) -> Array:
-    """Solve ``matrix @ x = right`` for ``(..., k, k)`` and ``(..., k, m)``; NaN if not definite."""
-    solution: Array = _solve(matrix, right)
-    return solution
+    """Solve ``matrix @ x = right`` for ``(..., k, k)`` and ``(..., k, m)``; NaN if not definite.
 
-
-@solve_definite.defjvp
-def _solve_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    """Solve again. Only a fit that is differentiated pays for tracing the transposed solve."""
-    matrix, solution = primals[0], solve_definite(*primals)
-    change = tangents[1] - tangents[0] @ solution
-    return solution, lax.custom_linear_solve(
-        lambda x: matrix @ x, change, lambda _, right: _solve(matrix, right), symmetric=True
+    Derivative rules call it on tangents, so it must be one that JAX can transpose.
+    """
+    solution: Array = lax.custom_linear_solve(
+        lambda x: matrix @ x, right, lambda _, target: _solve(matrix, target), symmetric=True
     )
+    return solution
 
 
 @jax.custom_jvp
