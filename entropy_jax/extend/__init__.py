@@ -15,6 +15,7 @@ from entropy_jax.extend import adapters
 from entropy_jax.families.demand.technologies import TECHNOLOGIES
 from entropy_jax.families.nonlinear.settings import EquilibriumSpec, NonlinearSpec
 from entropy_jax.specs.base import Real
+from entropy_jax.specs.built_in import LATER_KINDS
 from entropy_jax.specs.design import DESIGNS
 from entropy_jax.specs.errors import InputError, within
 from entropy_jax.specs.estimator import ESTIMATORS, EstimatorSpec, FittedEquation
@@ -117,7 +118,7 @@ def _decorator(
 
     def register(function: F) -> F:
         known = registry.classes.get(kind)
-        if known is not None and known.user_code is None:
+        if known is not None and known.user_code is None and kind not in LATER_KINDS:
             raise InputError(f"The {registry.noun} '{kind}' is built in. Choose another name.")
         takes_settings = not issubclass(base, NonlinearSpec | EquilibriumSpec | adapters.OwnMoments)
         taken = {*dir(base), *base.model_fields, *_RESERVED} - {*MODEL_KEYS, "bootstrap"}

@@ -69,8 +69,8 @@ class Selection:
         """Yield a sentence on each statistic that takes its critical values from a null cell."""
         names = self.run.names
         for one in self.run.spec.statistics:
-            if one.null and one.name in self.layout.kept[STATISTIC]:
-                null = names.settings({axis: value_text(x) for axis, x in one.null.items()})
+            if one.null_values and one.name in self.layout.kept[STATISTIC]:
+                null = names.settings({axis: value_text(x) for axis, x in one.null_values.items()})
                 yield f"Critical values for {names[one.name]} are simulated at {null}."
 
     def held(self, *said: str) -> str:

@@ -27,6 +27,8 @@ SETTINGS = (
     "entropy_jax.study.summary.settings",
 )
 DEFAULT_ESTIMATOR = "gme"
+LATER_KINDS = ("equations", "liml", "nls", "ridge", "adjusted_rejection", "quantile")
+"""The kinds that the first release lacked. A plugin may have taken such a name, and keeps it."""
 
 
 def load(enough: Callable[[], bool] = lambda: False) -> None:

@@ -29,7 +29,7 @@ class StatisticSpec(Component):
         return self.label or self.kind
 
     @property
-    def null(self) -> Mapping[str, Any]:
+    def null_values(self) -> Mapping[str, Any]:
         """The axes' values in the cell that it compares a test with, if it needs a second cell."""
         return {}
 

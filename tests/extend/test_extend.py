@@ -63,6 +63,23 @@ def test_the_plugin_study_shows_shrinkage_beating_ols():
     assert (stored.estimate - 1).abs().mean() == pytest.approx(mae["ridge"].mean())
 
 
+def test_a_plugin_keeps_a_name_and_a_setting_that_were_built_in_later():
+    @extend.estimator("ridge")
+    def constant(data, model, row_weights, *, lags: float = 0.0):
+        return np.ones(len(model.parameters)) * lags
+
+    @extend.statistic("quantile")
+    def above(draws, *, null: float = 0.0):
+        return draws["estimate"] - null
+
+    study = {
+        "design": {"kind": "linear", "n": 30, "coefficients": {"x": 1}},
+        "estimators": {"mine": {"kind": "ridge", "lags": 7}},
+        "statistics": [{"kind": "quantile", "null": 2}],
+    }
+    assert ej.run(study, replications=4, progress=False, report=False).summary.value.tolist() == [5]
+
+
 def test_a_nonlinear_model_runs_in_a_study_against_the_designs_truth():
     load()
     estimator = {"kind": "growth", "supports": {"default": [-5, 0, 5]}}

@@ -235,7 +235,9 @@ def power_curves(run: Run, most_tests: int) -> Iterator[Picture | None]:
 
     Those are the axes that size-adjusted power names, or else the first that moves a true value.
     """
-    axes = [axis for one in run.spec.statistics for axis in one.null if len(run.axes[axis]) > 1]
+    axes = [
+        axis for one in run.spec.statistics for axis in one.null_values if len(run.axes[axis]) > 1
+    ]
     if run.spec.hypotheses and not axes:
         axes = [axis for axis in run.varied if _moves_the_truth(run, axis)][:1]
     for axis in {run.together[axis][0]: axis for axis in axes}.values():

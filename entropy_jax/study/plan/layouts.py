@@ -178,7 +178,7 @@ class _Choice:
             asked[STATISTIC] = self._known((key,), STATISTIC, statistics)
         if self.baseline:
             self._known(("relative_to",), ESTIMATOR, [self.baseline])
-            for name in (one.name for one in contents.spec.statistics if one.null):
+            for name in (one.name for one in contents.spec.statistics if one.null_values):
                 if name in (values | asked)[STATISTIC]:
                     problem = f"'{name}' has no ratios. Choose other statistics with {key}."
                     raise SettingError("relative_to", problem)

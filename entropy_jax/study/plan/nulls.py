@@ -19,9 +19,9 @@ def null_cells(spec: StudySpec, cells: Sequence[Cell]) -> Nulls:
     """Return every cell's null for each statistic that has one, or raise a SettingError."""
     found = {}
     for index, statistic in enumerate(spec.statistics):
-        if statistic.null:
+        if statistic.null_values:
             with within("statistics", index, "under"):
-                found[statistic.name] = _positions(spec, cells, statistic.null)
+                found[statistic.name] = _positions(spec, cells, statistic.null_values)
             if spec.precision and spec.precision.statistic == statistic.name:
                 problem = f"the error of '{statistic.name}' depends on two cells, not on one."
                 raise SettingError(("precision", "statistic"), f"{problem} Use rejection.")

@@ -87,7 +87,7 @@ class AdjustedRejection(StatisticSpec):
     """The null cell's values of some axes of the sweep. It shares the others with each cell."""
 
     @property
-    def null(self) -> Mapping[str, Any]:
+    def null_values(self) -> Mapping[str, Any]:
         """The axes' values in the null cell."""
         return self.under
 
