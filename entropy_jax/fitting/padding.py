@@ -9,16 +9,17 @@ from entropy_jax.estimators.result import Estimate
 from entropy_jax.fitting.setup import Setup
 
 _FEWEST_ROWS = 256
+_FEWEST_DEAR_ROWS = 32  # An estimator that iterates or searches pays for each row many times.
 _CHEAP = 2_000_000  # Up to this many products in a Hessian, a fit takes far less than compiling it.
 _ALIGNMENT = 64  # JAX copies an array on its way to the CPU unless it starts at such an address.
 
 
-def capacity(rows: int, width: int = 10) -> int:
+def capacity(rows: int, width: int = 10, fewest: int = _FEWEST_ROWS) -> int:
     """Return the rows to pad to, where a row costs ``width`` squared.
 
     That is a power of two while the arithmetic is cheap, and then a :func:`near` size.
     """
-    doubled = max(1 << (rows - 1).bit_length(), _FEWEST_ROWS)
+    doubled = max(1 << (rows - 1).bit_length(), fewest)
     return doubled if doubled * width**2 <= _CHEAP else near(rows)
 
 
@@ -37,7 +38,8 @@ def fit_capacity(setup: Setup) -> int:
         return near(rows) if near(rows) < min(len(one.terms) for one in equations) else rows
     if getattr(setup.spec, "solver", None) == "dual":  # It has an unknown for each row.
         return near(rows)
-    return capacity(rows, max(variables, len(setup.names)))
+    fewest = _FEWEST_ROWS if setup.spec.one_solve else _FEWEST_DEAR_ROWS
+    return capacity(rows, max(variables, len(setup.names)), fewest)
 
 
 def padded(array: ArrayLike, rows: int) -> np.ndarray:
