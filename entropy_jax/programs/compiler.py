@@ -158,7 +158,7 @@ def options(work: Work = "batch") -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
         "xla_backend_optimization_level": 0 if work == "small" else 1,
-        "xla_cpu_parallel_codegen_split_count": 1,
+        "xla_cpu_parallel_codegen_split_count": 1 if work == "small" else 2,
     }
     if jaxlib.__version__.startswith("0.10."):
         wanted["xla_cpu_use_fusion_emitters"] = False
