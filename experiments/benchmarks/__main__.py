@@ -20,7 +20,7 @@ from experiments.benchmarks import (
 from experiments.benchmarks.timing import HEADER, Row, python
 
 PACKAGES = ("jax", "numpy", "scipy", "casadi", "linearmodels", "arch")
-WARM = ("fits", "moments", "balance", "autoregression", "designs")
+WARM = ("fits", "moments", "balance", "autoregression", "designs", "cross_validation")
 """Modules that time compiled code, each in a process of its own on one core."""
 COMMANDS: tuple[Callable[[commands.Bench], Iterator[Row]], ...] = (
     commands.studies,

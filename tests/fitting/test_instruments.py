@@ -19,7 +19,7 @@ CARD = card.load().assign(one=1.0)
 MROZ = mroz.load().dropna(subset="lwage").assign(one=1.0)
 PARENTS = ["motheduc", "fatheduc"]
 INSTRUMENTED = {"2sls", "3sls", "gme-nlp", "gme-2s", "gme-gjm", "gme-endogenous"}
-INSTRUMENTED |= {"gmm", "cue", "el", "et", "cressie-read"}
+INSTRUMENTED |= {"gmm", "cue", "el", "et", "cressie-read", "liml"}
 
 
 def slow(*values):

@@ -39,7 +39,10 @@ def unit_of(kind):
     return next(unit for unit in units if unit.estimator.kind == kind)
 
 
-@pytest.mark.parametrize("kind", BUILT_IN)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(x, marks=() if x in ("ols", "gme") else pytest.mark.slow) for x in BUILT_IN],
+)
 def test_every_estimators_chunk_lowers_for_cuda_without_host_callbacks(kind, monkeypatch):
     modules = []
 

@@ -187,7 +187,8 @@ def credit(record: dict[str, Any], old: dict[str, Any]) -> None:
 def unchecked_flags(record: dict[str, Any]) -> int:
     """Return the flags that were unknown to the code that made some of a folder's results."""
     known = [maker.get("flags") or _FIRST_FLAGS for maker in (record, *record.get("earlier", ()))]
-    return sum(flag for flag in Flag if not all(flag_labels(flag) in names for names in known))
+    raised = (flag for flag in Flag if flag != Flag.FAILED_RESAMPLES)  # Older code drew none.
+    return sum(flag for flag in raised if not all(flag_labels(flag) in names for names in known))
 
 
 def changes(old: dict[str, Any], new: dict[str, Any]) -> str:

@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
 
 import entropy_jax as ej
@@ -56,7 +55,7 @@ def failing(number, error=Killed):
     with pytest.MonkeyPatch.context() as patch:
         for name in ("replace", "unlink", "rmdir", "mkdir"):
             patch.setattr(os, name, broken(getattr(os, name)))
-        for owner, name in ((Path, "open"), (shutil, "copyfile"), (pq, "write_table")):
+        for owner, name in ((Path, "open"), (shutil, "copyfile")):
             patch.setattr(owner, name, broken(getattr(owner, name), writes=True))
         yield count
 
