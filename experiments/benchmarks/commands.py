@@ -65,7 +65,7 @@ def timed(*arguments, **options):
         return results
     return call
 compiler.program = timed
-for cells in (50, 1000):  # The first compiles. Fewer cells would be padded, to another shape.
+for cells in (100, 1000):  # The first compiles. Fewer cells would be padded, to another shape.
     inside[0], began = 0.0, time.perf_counter()
     settings = {"replications": int(count), "sweep": {path: np.linspace(1, 1.2, cells)}}
     ej.run(study, out=out, overrides=settings, overwrite=True, report=False, progress=False)

@@ -3,11 +3,24 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 ROUNDS = 5
+# A child's peak memory starts from its parent's, so a small process starts and measures it.
+_LAUNCHER = """
+import os, sys, time
+output, cores, *arguments = sys.argv[1:]
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-int(cores):])
+began = time.perf_counter()
+child = os.posix_spawn(sys.executable, [sys.executable, *arguments], os.environ)
+_, status, resources = os.wait4(child, 0)
+with open(output, "w") as file:
+    print(time.perf_counter() - began, resources.ru_maxrss * 1024 / 1e6, file=file)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
 
 
 class Row(NamedTuple):
@@ -66,16 +79,12 @@ def python(
     arguments: Sequence[Any], cores: int, environment: Mapping[str, str], quiet: bool = True
 ) -> Usage:
     """Run Python on that many cores, with one BLAS thread."""
-    allowed = sorted(os.sched_getaffinity(0))[-cores:]
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
-        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **environment},
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-        stdout=subprocess.DEVNULL if quiet else None,
-        stderr=subprocess.DEVNULL if quiet else None,
-    )
-    _, status, resources = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"python {' '.join(map(str, arguments))} failed with status {status}.")
-    return Usage(time.perf_counter() - began, resources.ru_maxrss * 1024 / 1e6)
+    with tempfile.NamedTemporaryFile("r") as usage:
+        subprocess.run(
+            [sys.executable, "-S", "-c", _LAUNCHER, usage.name, str(cores), *map(str, arguments)],
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **environment},
+            stdout=subprocess.DEVNULL if quiet else None,
+            stderr=subprocess.DEVNULL if quiet else None,
+            check=True,
+        )
+        return Usage(*map(float, usage.read().split()))
