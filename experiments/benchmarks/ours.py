@@ -12,16 +12,18 @@ from entropy_jax.programs.binding import bind
 from entropy_jax.study.plan.units import Unit
 from entropy_jax.study.run import kernels
 
+LONG = {"replications": 10**6}  # A short study would pad its samples to save compiling.
+
 
 def marsh_unit(label: str, n: int) -> Unit:
     """Return an estimator of the bundled study of Marsh's system."""
-    units = ej.Study("marsh-sample-size", {"sweep": {"design.n": [n]}}).units
+    units = ej.Study("marsh-sample-size", LONG | {"sweep": {"design.n": [n]}}).units
     return next(unit for unit in units if unit.label == label)
 
 
 def unit_of(design: Mapping[str, Any], estimator: Mapping[str, Any]) -> Unit:
     """Return an estimator of a design."""
-    return ej.Study({"design": design, "estimators": {"only": estimator}}).units[0]
+    return ej.Study({"design": design, "estimators": {"only": estimator}} | LONG).units[0]
 
 
 def fitter(
