@@ -54,6 +54,7 @@ def structural_errors(data):
         ),
     ],
 )
+@pytest.mark.slow
 def test_errors_follow_their_distribution(errors, cdf):
     assert stats.kstest(errors_of(**errors)[0], cdf).pvalue > 0.001
 

@@ -174,6 +174,7 @@ def test_unbounded_errors_are_never_infeasible(errors, weight):
 
 @pytest.mark.parametrize("errors", ["points", "uniform"])
 @pytest.mark.parametrize("kind", ["uniform", "normal", "laplace", "above"])
+@pytest.mark.slow
 def test_bounded_errors_are_infeasible_just_when_a_linear_programme_is(kind, errors):
     supports = mixed(*[(kind, 0, 2.5)] * 3)
     for seed in range(8):
@@ -198,6 +199,7 @@ def test_masked_rows_are_free_of_an_exponential_bound():
     assert whole.status == Status.INFEASIBLE
 
 
+@pytest.mark.slow
 def test_restrictions_under_normal_supports_give_restricted_ridge_regression():
     data, names = regression(8, N, TRUTH), [one.name for one in MODEL.parameters]
     relations = ea.parse_relations(f"{names[1]} + {names[2]} = 1", names)

@@ -64,6 +64,7 @@ def test_influence_is_the_effect_of_a_rows_weight(name):
 
 
 @pytest.mark.parametrize("solver", ["newton", "dual"])
+@pytest.mark.slow
 def test_multipliers_balance_at_an_edge(solver):
     data, weight = line(400), 0.2
     supports, errors = ea.Support.from_points([-1, 0, 1.2]), ea.Support.from_points([-6, 0, 6])

@@ -82,6 +82,7 @@ def test_gme_agrees_with_the_primal_problem(numbers):
     assert found.std_errors[3] == 0
 
 
+@pytest.mark.slow
 def test_an_idle_inequality_changes_nothing():
     free, bounded = (fit(line(), LINE, "gme", text, **WIDE) for text in ([], "x1 >= 0"))
     np.testing.assert_allclose(bounded.params, free.params, atol=1e-10)

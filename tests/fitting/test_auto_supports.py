@@ -90,6 +90,7 @@ def test_a_stretch_scales_the_widened_supports():
 @pytest.mark.parametrize(
     "terms", [QUADRATIC, pytest.param(f"{QUADRATIC} + I(year**3)", marks=slow)]
 )
+@pytest.mark.slow
 def test_a_trend_converges_with_an_error_on_its_edge(terms):
     fit = ej.fit(f"unemp ~ {terms}", MACRO, **RULES)
     assert fit.converged

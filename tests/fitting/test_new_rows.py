@@ -25,6 +25,7 @@ INPUTS = {"K": {"price": "x", "share": "y"}, "L": {"price": "z", "share": "rest"
     ],
     ids=lambda settings: settings["kind"],
 )
+@pytest.mark.slow
 def test_one_row_may_be_a_series_or_single_values(settings):
     table = TABLE.set_index(["x", "year"])
     fit, row = ej.fit(data=table, **settings), TABLE.plan.eq("none").argmax()

@@ -82,6 +82,7 @@ def test_failed_resamples_are_counted_and_left_out(data, ols):
     assert f"{result.n_failed} failed" in str(result)
 
 
+@pytest.mark.slow
 def test_leave_one_out_scores_are_those_of_separate_fits(data, gme):
     result = gme().cross_validate(stretch=[0.6, 3], weight=[0.2, 0.9], folds=40)
     for stretch, weight, mse in result.table[["stretch", "weight", "mse"]].to_numpy()[[1, 2]]:
@@ -104,6 +105,7 @@ def test_a_candidate_that_fails_a_fold_has_no_score(gme):
         fit.cross_validate(stretch=[0.01, 0.02, 0.03])
 
 
+@pytest.mark.slow
 def test_endogenous_regressors_are_predicted_from_the_instruments(data):
     settings = {"exogenous": ["x2", "z1", "z2"], "cov_type": "hac"}
     result = ej.fit("y ~ x1 + x2", data, **settings).cross_validate(stretch=1, folds=2)

@@ -53,6 +53,7 @@ def check(fit, supports, weight):
         *(pytest.param(*x, marks=pytest.mark.slow) for x in [(CLOSED_FORM, 0.5), (GENERAL, 0.3)]),
     ],
 )
+@pytest.mark.slow
 def test_every_derivative_agrees_with_finite_differences(gme, supports, weight):
     check(gme, supports, weight)
 

@@ -12,7 +12,7 @@ from tests.release.studies import STORED, STUDIES
 
 FOLDERS = STORED / "folders"
 # The other studies run every built-in kind between them, so rerunning these is a slow test.
-VARIANTS = ("regression-restrictions", "systems-market", "maxent-density")
+VARIANTS = ("regression-restrictions", "regression-supports", "systems-market", "maxent-density")
 # One study of each family runs with the compiler's options that users get.
 AS_SHIPPED = (
     "regression-sweeps",

@@ -24,6 +24,7 @@ STUDY = {
 }
 
 
+@pytest.mark.slow
 def test_the_gradient_agrees_with_differences_of_whole_fits():
     study = ej.Study(STUDY)
     coordinates = Coordinates(study, {STRETCH: (0.05, 3), SIGMAS: (1, 9)})

@@ -256,6 +256,7 @@ def _check_gradient(solve, negative=0.0, noise=0.0, order=1):
     assert np.abs(derivatives[0]).max() > 0.1
 
 
+@pytest.mark.slow
 def test_the_gradient_under_vmap_equals_differences():
     _check_gradient(flows)
 

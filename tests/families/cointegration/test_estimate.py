@@ -219,6 +219,7 @@ def test_supports_that_exclude_the_data_are_infeasible_unless_widened():
     assert ((widened.params >= points[:, 0]) & (widened.params <= points[:, 1])).all()
 
 
+@pytest.mark.slow
 def test_me_fm_sur_approaches_fm_sur_faster_than_either_converges():
     """Theorem 1: T times the difference of the slopes tends to zero."""
     data = np.stack([sample(seed, 3200) for seed in range(24)])

@@ -77,6 +77,7 @@ def test_faulty_settings_are_refused(settings, message):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_fm_removes_the_bias_and_the_size_distortion_of_ols(tmp_path):
     study = {
         "seed": 2006,

@@ -186,6 +186,7 @@ def test_a_normal_support_penalises_the_log_odds(trips):
     assert "normal, sd 0.2" in str(fit.summary())
 
 
+@pytest.mark.slow
 def test_shrinkage_is_shown_against_logit():
     table, formula = mroz.load(), "inlf ~ educ + exper + age + kidslt6"
     logit = sm.Logit.from_formula(formula, table).fit(disp=False)

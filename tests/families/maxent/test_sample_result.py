@@ -20,6 +20,7 @@ def fit(counts=COUNTS, faces=FACES, **settings):
     return ej.fit("face ~ 1", data, kind="maxent", weights="count", **settings)
 
 
+@pytest.mark.slow
 def test_it_is_maximum_likelihood_in_the_log_linear_model():
     found, terms = fit(), np.vander(FACES, 3, increasing=True)
     poisson = sm.GLM(COUNTS, terms, sm.families.Poisson()).fit(tol=1e-12)

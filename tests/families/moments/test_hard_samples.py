@@ -111,6 +111,7 @@ def wrong(shape, seeds):
 
 
 @pytest.mark.parametrize("seed", [7, 18, 61, 68])
+@pytest.mark.slow
 def test_the_lowest_minimum_is_not_the_one_nearest_to_2sls(seed):
     assert wrong("short", [seed]) == {}
 

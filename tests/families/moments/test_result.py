@@ -188,6 +188,7 @@ def beyond_the_hull():
 
 
 @pytest.mark.parametrize("power", [None, -2.0, -0.5, 0.0, 0.5, 2.0])
+@pytest.mark.slow
 def test_zero_outside_the_hull_is_infeasible(power):
     settings = {"kind": "el"} if power is None else {"kind": "cressie-read", "power": power}
     found = fit(data=beyond_the_hull(), **settings)
@@ -208,6 +209,7 @@ def test_the_hull_does_not_bind_the_quadratic_members():
 
 
 @pytest.mark.parametrize("power", [-1.0, 0.0])
+@pytest.mark.slow
 def test_a_start_outside_the_hull_is_no_failure(power):
     few, outside = np.arange(ROWS) < 9, 0
     for seed in range(40):

@@ -121,6 +121,7 @@ def test_an_equilibrium_estimate_has_exact_derivatives(fit_market, trades):
     np.testing.assert_allclose(fit_market(trades, 0.5)[1], (up - down) / 2e-5, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_row_without_an_equilibrium_is_a_status(fit_market, trades):
     found, _ = fit_market(trades | {"income": -1 - trades["income"]}, 0.5)
     assert found.status == ea.Status.NOT_FINITE

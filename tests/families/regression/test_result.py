@@ -20,6 +20,7 @@ def test_natural_weights_follow_from_the_error_probabilities(gme):
     assert_allclose(fit.natural_weights, masses / masses.sum())
 
 
+@pytest.mark.slow
 def test_the_tests_in_a_fit_are_those_of_its_methods(gme):
     fit, text = gme(tests=TESTS), TESTS["both"]
     plain = gme()

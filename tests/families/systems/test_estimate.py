@@ -54,6 +54,7 @@ def test_the_benchmark_baseline_gives_our_estimates_and_covariance():
 
 
 @pytest.mark.parametrize("kind", ["regressions", "nlp", "restricted"])
+@pytest.mark.slow
 def test_structured_steps_equal_those_of_the_autodiff_hessian(kind):
     columns = jnp.asarray(marsh.samples(1, 40)[0].T)
     grid, exogenous = TermGrid(UNEVEN.equations), Instruments.of(columns[3:])
@@ -102,6 +103,7 @@ def test_gme_on_a_system_fits_each_equation_alone():
     ("estimator", "options", "errors"),
     [(gme_nlp, {"covariance": "joint"}, ERRORS), (gme_gjm, {}, ERRORS[:3])],
 )
+@pytest.mark.slow
 def test_standard_errors_estimate_the_spread_in_large_samples(estimator, options, errors):
     wide = Support.from_points(100 * THREE)
 

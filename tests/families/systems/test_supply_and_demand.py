@@ -61,6 +61,7 @@ def check(estimate, expected, entropy):
 
 
 @pytest.mark.parametrize("observed", [["q", "p"], ["q"]])
+@pytest.mark.slow
 def test_the_endogenous_variables_estimator(observed):
     fit = ours(gme_endogenous, observed, STRUCTURAL)
     for data in map(sample, range(3)):

@@ -159,6 +159,7 @@ def other_rounding(monkeypatch):
     monkeypatch.setattr(kernels, "simulate", rounded)
 
 
+@pytest.mark.slow
 def test_fits_that_magnify_rounding_are_excused_but_hide_no_change(tmp_path, monkeypatch, capsys):
     fm = {"kind": "fm", "kernel": "quadratic-spectral", "bandwidth": "andrews", "iterate": True}
     study = {

@@ -126,6 +126,7 @@ assert len(used) == 4, used
 @pytest.mark.parametrize(
     ("kills", "options"), [(2, ()), pytest.param(2, ("--workers", 2), marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_runs_killed_at_random_points_resume(tmp_path, same, kills, options):
     out, rng = tmp_path / "out", random.Random(2014)
     for _ in range(kills):
@@ -226,6 +227,7 @@ def test_a_missing_cluster_is_one_message_and_touches_nothing(tmp_path, monkeypa
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_three_merged_shards_even_if_they_were_extended(tmp_path, same, command):
     shards = [tmp_path / str(number) for number in (3, 1, 2)]
     for shard in shards:

@@ -69,6 +69,7 @@ def test_least_squares_gets_its_exact_moments_under_every_kind_of_error(tmp_path
     assert abs(risk.value - mse.sum()) < 3 * risk.mcse
 
 
+@pytest.mark.slow
 def test_truncating_a_skewed_error_moves_its_mean_and_the_controls_allow_for_that(tmp_path):
     errors = {"distribution": "contaminated", "contaminant": {"mean": 4, "sd": 1}, "truncate": 2.5}
     found = run(tmp_path, design=FIXED | {"errors": errors}, replications=4000)
