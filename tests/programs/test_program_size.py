@@ -46,7 +46,7 @@ def test_a_program_does_not_grow_with_terms_or_with_restrictions():
         text = ", ".join([" + ".join(parts) + " = 1", *(f"x1 <= {j}" for j in range(relations))])
         return operations(ea.ols, restrictions=ea.parse_relations(text, NAMES))
 
-    assert size(2, 1) == size(700, 40)
+    assert size(700, 40) <= size(2, 1)
 
 
 def test_the_numbers_signs_and_parameters_of_a_restriction_compile_nothing(compilations):

@@ -3,6 +3,7 @@
 import builtins
 import json
 import pickle
+import sys
 
 import pytest
 
@@ -61,7 +62,10 @@ def test_every_released_kind_has_a_stored_fit():
 
 
 def unpickled(name):
-    return pickle.loads((STORED / "pickles" / f"{name}.pickle").read_bytes())
+    content = (STORED / "pickles" / f"{name}.pickle").read_bytes()
+    if sys.version_info >= (3, 15) and b"\x8c\x03ast" in content:
+        pytest.skip("this Python cannot load the syntax trees that Python 3.11 pickled")
+    return pickle.loads(content)
 
 
 def test_a_pickled_estimate_loads():
